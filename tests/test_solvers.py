@@ -8,6 +8,7 @@ import pytest
 import qsep
 from helpers import FULL, spec
 from qsep_solvers import Auto, Cg, Direct, Multigrid, _fourier, _transforms
+from qsep_solvers._pencils import MIDDLE, SLOW, Pencil
 from qsep_solvers._transfer import Transfer
 from solver_cases import (
     MATERIAL,
@@ -28,18 +29,38 @@ TILT = np.eye(3) + np.eye(3, k=2)
 
 @pytest.mark.parametrize(("kind", "walls"), CASES)
 def test_matches_the_assembled_matrix(kind, walls):
-    for cells in [(13, 7, 10), (12, 1, 11), (1, 31, 6), (2, 3, 29), (1, 1, 5), (1, 1, 1)]:
+    for cells in [(13, 7, 10), (12, 1, 11), (1, 31, 6), (2, 3, 29), (1, 1, 5), (1, 1, 1), (17, 16, 8)]:
         assert error_of(TIGHT[kind], setting_of(cells, walls)) < 1e-7, cells
 
 
 @pytest.mark.parametrize("walls", ["", "z"])
 @pytest.mark.parametrize("library", ["scipy", "ducc0"])
-@pytest.mark.parametrize("cells", [(40, 33, 32), (601, 1, 60)])
+@pytest.mark.parametrize("cells", [(40, 33, 32), (40, 32, 33), (601, 1, 60), (601, 1, 64)])
 def test_fft_in_pieces_on_threads_by_either_library(cells, library, walls, monkeypatch):
     pytest.importorskip(library)
     transforms = _transforms.ScipyTransforms if library == "scipy" else _transforms.DuccTransforms
     monkeypatch.setattr(_fourier, "fastest_transforms", transforms)
     assert error_of(TIGHT["fft"], setting_of(cells, walls), threads=2) < 1e-9
+
+
+@pytest.mark.parametrize("axis", [SLOW, MIDDLE])
+@pytest.mark.parametrize("length", [2, 4, 8, 16, 32, 512])
+def test_butterflies_match_numpy(axis, length):
+    shape = (length, 5, 23) if axis == SLOW else (5, length, 23)
+    pencil, rng = Pencil.allocate(tuple(slice(0, n) for n in shape)), np.random.default_rng(2)
+    pencil.memory[...] = rng.normal(size=pencil.memory.shape)
+    lines = (slice(0, length), slice(1, 4))
+    piece = pencil.piece(*(lines if axis == SLOW else lines[::-1]), slice(2, 21))
+    transform, before = _transforms.ByButterflies(axis, length), pencil.modes.copy()
+    expected = before.copy()
+
+    transform(pencil, piece, True)
+    expected[piece.part] = np.fft.fft(before[piece.part], axis=1 + axis).take(transform.order, 1 + axis)
+    np.testing.assert_allclose(pencil.modes, expected, rtol=0, atol=1e-15 * length + 1e-14)
+
+    transform(pencil, piece, False)
+    expected[piece.part] = transform.gain * before[piece.part]
+    np.testing.assert_allclose(pencil.modes, expected, rtol=0, atol=1e-14 * length)
 
 
 @pytest.mark.parametrize("kind", TIGHT)

@@ -20,6 +20,8 @@ def check_systems():
     # Keeps the coarse grids of so small a problem on many ranks, until their blocks get too thin.
     _coarsening._CELLS_WORTH_A_RANK = 1
     cases = [((13, 7, 10), walls, parts) for parts in PARTS[ranks.size] for walls in ("", "z", "xyz")]
+    # Powers of two leave their modes out of order.
+    cases += [((17, 8, 4), walls, parts) for parts in PARTS[ranks.size] for walls in ("", "z")]
     cases += [((37, 1, 18), "x", None), ((2, 2, 53), "", None)]
     with ranks.guard():
         for cells, walls, parts in cases:

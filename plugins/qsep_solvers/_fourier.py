@@ -13,9 +13,9 @@ import numpy as np
 import qsep
 
 from . import _mode_kernels
-from ._pencils import FAST, MIDDLE, SLOW, Box, Pencil, are_whole, split, whole_along
+from ._pencils import FAST, MIDDLE, SLOW, Pencil, Piece, are_whole, split, whole_along
 from ._team import share
-from ._transforms import fastest_transforms
+from ._transforms import across_rows, fastest_transforms
 
 qsep.require_compiled(_mode_kernels)
 
@@ -28,8 +28,7 @@ _DIFFERENCE = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2]])  # The operator's term
 class _Column(NamedTuple):
     """Some modes, through all planes."""
 
-    part: Box
-    starts: np.ndarray
+    piece: Piece
     middle_waves: np.ndarray
     fast_waves: np.ndarray
 
@@ -54,9 +53,14 @@ class FourierSolve:
         self._terms = _DIFFERENCE[
             [slow, middle, fast, slow, middle, slow], [slow, middle, fast, middle, fast, fast]
         ]
-        self._slow_waves = _waves(self._cells[SLOW], np.arange(self._cells[SLOW]))
+        self._slow, self._middle = (
+            across_rows(self._transforms, axis, self._cells) for axis in (SLOW, MIDDLE)
+        )
+        self._gain = self._middle.gain * (1 if self._walled else self._slow.gain)
+        self._slow_waves = _waves(self._cells[SLOW], self._slow.order)
         self._threads = max(1, min(block.threads, math.prod(block.shape) // (2 * _MODES_WORTH_A_THREAD)))
         self._columns: list[_Column] | None = None
+        self._planes: dict[tuple[int, ...], list[Piece]] = {}
         self._plan_moves()
 
     def _plan_moves(self) -> None:
@@ -80,7 +84,7 @@ class FourierSolve:
                 )
 
     def __call__(self, operator: qsep.ElasticOperator, field: np.ndarray, size: float) -> tuple[int, float]:
-        weights = np.ascontiguousarray(operator.weights[:, self._terms])
+        weights = self._gain * operator.weights.take(self._terms, axis=1)
         stored = self._block.stored(field)
         if FAST in self._moves:
             move, rows = self._moves[FAST]
@@ -99,9 +103,9 @@ class FourierSolve:
         if MIDDLE in self._moves:
             move, planes = self._moves[MIDDLE]
             move.forward(rows.modes, planes.modes)
-            self._by_planes(planes, lambda part: self._transform(planes.modes[:, part], MIDDLE, True))
+            self._by_planes(planes, lambda piece: self._middle(planes, piece, True))
             self._solve_planes(planes, weights)
-            self._by_planes(planes, lambda part: self._transform(planes.modes[:, part], MIDDLE, False))
+            self._by_planes(planes, lambda piece: self._middle(planes, piece, False))
             move.backward(planes.modes, rows.modes)
         else:
             self._solve_planes(rows, weights)
@@ -112,17 +116,18 @@ class FourierSolve:
         length = self._cells[FAST]
         reals, with_middle = pencil.reals(length), MIDDLE not in self._moves
 
-        def transform(part: slice) -> None:
-            modes = pencil.modes[:, part]
+        def transform(piece: Piece) -> None:
+            part = piece.part[:2]
             if forward:
-                self._transforms.real(reals[:, part], True)
+                self._transforms.real(reals[part], True)
+                modes = pencil.modes[part]
                 modes.real[..., 0] = 0.0
                 if length % 2 == 0:
                     modes.imag[..., -1] = 0.0
             if with_middle:
-                self._transform(modes, MIDDLE, forward)
+                self._middle(pencil, piece, forward)
             if not forward:
-                self._transforms.real(reals[:, part], False)
+                self._transforms.real(reals[part], False)
 
         self._by_planes(pencil, transform)
 
@@ -139,16 +144,13 @@ class FourierSolve:
         def walled(column: _Column) -> None:
             pivots = np.empty((9, (self._cells[SLOW] * column.fast_waves.shape[1]) | 8))
             waves = column.middle_waves, column.fast_waves
-            _mode_kernels.solve_walled(pencil.memory, column.starts, weights, pivots, *waves)
+            _mode_kernels.solve_walled(pencil.memory, column.piece.starts, weights, pivots, *waves)
 
         def periodic(column: _Column) -> None:
-            modes, waves = (
-                pencil.modes[column.part],
-                (self._slow_waves, column.middle_waves, column.fast_waves),
-            )
-            self._transform(modes, SLOW, True)
-            _mode_kernels.solve_periodic(pencil.memory, column.starts, weights, *waves)
-            self._transform(modes, SLOW, False)
+            waves = self._slow_waves, column.middle_waves, column.fast_waves
+            self._slow(pencil, column.piece, True)
+            _mode_kernels.solve_periodic(pencil.memory, column.piece.starts, weights, *waves)
+            self._slow(pencil, column.piece, False)
 
         if self._columns is None:
             self._columns = [] if 0 in pencil.shape else self._columns_of(pencil)
@@ -158,19 +160,19 @@ class FourierSolve:
         planes, rows, modes = pencil.shape
         pieces = min(modes, max(math.ceil(modes / _LONGEST_ROW), self._threads // rows))
 
-        def waves(axis: int, part: slice) -> np.ndarray:
-            return _waves(self._cells[axis], pencil.box[axis].start + np.arange(part.start, part.stop))
-
+        middle_waves = _waves(self._cells[MIDDLE], self._middle.order[pencil.box[MIDDLE]])
+        fast_waves = _waves(self._cells[FAST], pencil.box[FAST].start + np.arange(modes))
         return [
-            _Column((slice(None), slice(None), m, f), pencil.starts(m, f), waves(MIDDLE, m), waves(FAST, f))
+            _Column(pencil.piece(slice(0, planes), m, f), middle_waves[:, m].copy(), fast_waves[:, f].copy())
             for m in _in_cache(rows, planes * math.ceil(modes / pieces), self._threads)
             for f in split(modes, pieces)
         ]
 
-    def _transform(self, modes: np.ndarray, axis: int, forward: bool) -> None:
-        if self._cells[axis] > 1:
-            self._transforms.complex(modes, 1 + axis, forward)
-
-    def _by_planes(self, pencil: Pencil, work: Callable[[slice], None]) -> None:
-        planes, rows, modes = pencil.shape
-        share(_in_cache(planes, rows * modes, self._threads), work, self._threads > 1)
+    def _by_planes(self, pencil: Pencil, work: Callable[[Piece], None]) -> None:
+        if pencil.layout not in self._planes:
+            planes, rows, modes = pencil.shape
+            self._planes[pencil.layout] = [
+                pencil.piece(part, slice(0, rows), slice(0, modes))
+                for part in _in_cache(planes, rows * modes, self._threads)
+            ]
+        share(self._planes[pencil.layout], work, self._threads > 1)

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,12 +38,26 @@ def whole_along(axis: int, shape: Sequence[int], ranks: int) -> list[Box]:
     return list(itertools.product(*map(split, shape, best)))
 
 
+class Piece(NamedTuple):
+    """Some of a pencil's rows, or the same few `modes` of each.
+
+    `starts` is where they begin in memory, as (slow, middle). `lines[axis]` is the same, with that axis last.
+    """
+
+    part: Box
+    modes: int
+    starts: np.ndarray
+    lines: tuple[np.ndarray, np.ndarray]
+
+
 class Pencil:
     """One rank's box of complex modes, within a flat array (3, points) of floats."""
 
     def __init__(self, box: Box, memory: np.ndarray, first: int, steps: tuple[int, int]) -> None:
         self.box, self.shape, self.memory = box, shape_of(box), memory
         self._first, self._steps = first, steps
+        # Pencils with the same layout have the same pieces.
+        self.layout = (*self.shape, first, *steps)
         self.modes = self._view(complex, self.shape[FAST], first)
 
     @classmethod
@@ -64,7 +79,8 @@ class Pencil:
         """
         return self._view(float, length, self._first + 1)
 
-    def starts(self, rows: slice, modes: slice) -> np.ndarray:
-        """Where in the memory some modes begin, for every plane and some rows."""
-        planes = self._steps[0] * np.arange(self.shape[SLOW], dtype=np.int64)[:, None]
-        return self._first + planes + self._steps[1] * np.arange(rows.start, rows.stop) + 2 * modes.start
+    def piece(self, planes: slice, rows: slice, modes: slice) -> Piece:
+        slow, middle = (np.arange(part.start, part.stop, dtype=np.int64) for part in (planes, rows))
+        starts = self._first + self._steps[0] * slow[:, None] + self._steps[1] * middle + 2 * modes.start
+        part = (slice(None), planes, rows, modes)
+        return Piece(part, modes.stop - modes.start, starts, (starts.T.copy(), starts))

@@ -1,11 +1,21 @@
-"""Fourier transforms in place, by ducc0 if it is installed and otherwise by SciPy.
+"""Fourier transforms in place. The library is ducc0 if it is installed, and otherwise SciPy.
 
 A real transform runs along the last axis, and is packed as FFTPACK does: r0, r1, i1, r2, i2, …
 """
 
+from collections.abc import Sequence
 from importlib.util import find_spec
 
 import numpy as np
+
+import qsep
+
+from . import _butterfly_kernels
+from ._pencils import FAST, Pencil, Piece
+
+qsep.require_compiled(_butterfly_kernels)
+
+_CELLS_TO_FILL_A_VECTOR = 14
 
 
 def _keep(result: np.ndarray, array: np.ndarray) -> None:
@@ -42,5 +52,46 @@ class DuccTransforms:
         self._library.c2c(array, (axis,), forward, 0 if forward else 2, array)
 
 
-def fastest_transforms() -> ScipyTransforms | DuccTransforms:
+Library = ScipyTransforms | DuccTransforms
+
+
+def fastest_transforms() -> Library:
     return DuccTransforms() if find_spec("ducc0") else ScipyTransforms()
+
+
+class ByLibrary:
+    """The transform along the slow or the middle axis.
+
+    It leaves mode `order[i]` at index i, and there and back multiplies by `gain`.
+    """
+
+    def __init__(self, library: Library, axis: int, length: int) -> None:
+        self._library, self._axis = library, axis
+        self.order, self.gain = np.arange(length), 1
+
+    def __call__(self, pencil: Pencil, piece: Piece, forward: bool) -> None:
+        if len(self.order) > 1:
+            self._library.complex(pencil.modes[piece.part], 1 + self._axis, forward)
+
+
+class ByButterflies:
+    """The same for a power of two, where it is faster than either library."""
+
+    def __init__(self, axis: int, length: int) -> None:
+        self._axis, angles = axis, -2 * np.pi * np.arange(length) / length
+        self._turns = np.array([np.cos(angles), np.sin(angles)])
+        self.order, self.gain = np.zeros(1, int), length
+        while len(self.order) < length:
+            self.order = np.concatenate([2 * self.order, 2 * self.order + 1])
+
+    def __call__(self, pencil: Pencil, piece: Piece, forward: bool) -> None:
+        _butterfly_kernels.transform(
+            pencil.memory, piece.lines[self._axis], piece.modes, self._turns, forward
+        )
+
+
+def across_rows(library: Library, axis: int, cells: Sequence[int]) -> ByLibrary | ByButterflies:
+    length = cells[axis]
+    if length > 1 and length.bit_count() == 1 and cells[FAST] >= _CELLS_TO_FILL_A_VECTOR:
+        return ByButterflies(axis, length)
+    return ByLibrary(library, axis, length)
