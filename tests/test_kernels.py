@@ -123,8 +123,9 @@ def test_release(case, unconvect):
     close(to_matrix(case.plain(stress)), new)
     close(case.plain(rate)[..., 0], d)
     dissipated = np.sum((to_matrix(plain_trial) - drop + old) * e) / 2
-    close(tally[:9].sum(axis=1), [*new.sum(axis=(0, 1, 2))[ROW, COLUMN], dissipated, d.sum(), np.sum(d**2)])
-    close(tally[9:].max(axis=1), [d.max(), abs(d - plain_last[..., 0]).max()])
+    totals = stress_kernels.total(tally)
+    close(totals[:9], [*new.sum(axis=(0, 1, 2))[ROW, COLUMN], dissipated, d.sum(), np.sum(d**2)])
+    close(totals[9:], [d.max(), abs(d - plain_last[..., 0]).max()])
 
 
 def test_divergence(case):

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._grid import field_kernels
-from .._grid.block import aligned_zeros
+from .._grid.block import Block, aligned_zeros
 from .._interfaces.plasticity import Cells
 from .._spec.spec import Spec
 from .._tensors import congruence, to_matrix, to_six
@@ -17,6 +17,14 @@ from . import stress_kernels, transport_kernels
 from .sample import Sample, Step, transport_bounds
 
 _CHUNK_CELLS = 16_000  # Not a power of two, whose packed components would share cache sets.
+_BAND_ROWS = 16
+
+
+def _rows_by_bands(block: Block) -> np.ndarray:
+    """A few rows of every plane, then the next few. Whole planes would leave the cache before their reuse."""
+    planes = block.rows.reshape(block.shape[block.order[0]], -1)
+    bands = np.split(planes, range(_BAND_ROWS, planes.shape[1], _BAND_ROWS), axis=1)
+    return np.concatenate(bands, axis=None)
 
 
 @dataclass(frozen=True)
@@ -69,7 +77,7 @@ class Flow:
         self._unconvect = float(spec.material.stress_rate == "elastic_truesdell")
         self._bounds = {field.name: transport_bounds(field) for field in sample.state_fields}
         self._clipped = [name for name, bounds in self._bounds.items() if any(map(math.isfinite, bounds))]
-        rows, n = sample.block.rows, sample.block.row_length
+        rows, n = _rows_by_bands(sample.block), sample.block.row_length
         per_chunk = min(len(rows), max(1, _CHUNK_CELLS * max(2, sample.block.threads) // 2 // n))
         groups = 4 + len(self._bounds) // 6
         memory = aligned_zeros(groups * 6 * per_chunk * n).reshape(groups, -1)
@@ -175,12 +183,8 @@ class Flow:
 
     def _total(self, error: float, strayed: bool) -> Tally:
         block = self._sample.block
-        with np.errstate(all="ignore"):
-            mine = (
-                self._tally[:9].sum(axis=1).tolist(),
-                [*self._tally[9:].max(axis=1).tolist(), error, strayed],
-            )
-        sums, maxima = zip(*block.ranks.gather_all(mine))
+        mine = stress_kernels.total(self._tally).tolist()
+        sums, maxima = zip(*block.ranks.gather_all((mine[:9], [*mine[9:], error, strayed])))
         cells = math.prod(block.cells)
         *stress, dissipation, rate, square_rate = (sum(parts) / cells for parts in zip(*sums))
         fastest, jump, error, strayed = map(max, zip(*maxima))

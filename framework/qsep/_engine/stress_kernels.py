@@ -154,6 +154,15 @@ def release(
         put(tally, 10, first_row + r, row_max(trial, 1, r * n, n))
 
 
+# pythran export total(float64[:,:] order(C))
+def total(tally: np.ndarray) -> np.ndarray:
+    """The sums and the maxima of `release`, over all rows."""
+    totals = np.empty(len(tally))
+    for c in range(len(tally)):
+        totals[c] = tally[c].sum() if c < 9 else tally[c].max()
+    return totals
+
+
 def _divergence_node(
     stress: np.ndarray, i: int, strides: tuple, to_space: np.ndarray, out: np.ndarray
 ) -> None:
