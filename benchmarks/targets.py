@@ -71,7 +71,9 @@ def sizes(theirs: float, folder: Path) -> None:
 
 
 def ranks(theirs: float, folder: Path) -> None:
-    one, two = (measure(flowing(128), ranks=count, threads=1) for count in (1, 2))
+    # The best of three turns each: a neighbour on either core holds up both ranks.
+    turns = [[measure(flowing(128), ranks=count, threads=1) for count in (1, 2)] for _ in range(3)]
+    one, two = (min(reports, key=lambda report: report["step"]) for reports in zip(*turns))
     row(
         "two one-thread ranks against one, at 128×128×64", f"{one['step'] / two['step']:.2f}× as fast", "1.6×"
     )
