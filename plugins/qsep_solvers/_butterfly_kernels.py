@@ -102,16 +102,18 @@ def _two_way_pass(spectrum: np.ndarray, c: int, starts: np.ndarray, modes: int) 
 # pythran export transform(float64[:,:] order(C), int64[:,:] order(C), int, float64[:,:] order(C), bool)
 def transform(spectrum: np.ndarray, starts: np.ndarray, modes: int, turns: np.ndarray, forward: bool) -> None:
     """There and back multiplies by the length."""
-    length, passes = starts.shape[1], 0
-    while 4 << 2 * passes <= length:
-        passes += 1
-    has_pairs = length >> 2 * passes == 2
+    spans, left = [], starts.shape[1]
+    while left >= 4:
+        spans.append(left)
+        left //= 4
+    has_pairs = left == 2
+    if not forward:
+        spans.reverse()
     for c in range(spectrum.shape[0]):
         for line in range(starts.shape[0]):
             if has_pairs and not forward:
                 _two_way_pass(spectrum, c, starts[line], modes)
-            for done in range(passes):
-                span = length >> 2 * (done if forward else passes - 1 - done)
+            for span in spans:
                 _four_way_pass(spectrum, c, starts[line], modes, turns, span, forward)
             if has_pairs and forward:
                 _two_way_pass(spectrum, c, starts[line], modes)

@@ -39,15 +39,10 @@ def whole_along(axis: int, shape: Sequence[int], ranks: int) -> list[Box]:
 
 
 class Piece(NamedTuple):
-    """Some of a pencil's rows, or the same few `modes` of each.
-
-    `starts` is where they begin in memory, as (slow, middle). `lines[axis]` is the same, with that axis last.
-    """
+    """A part of a pencil's modes, and where in its memory each row of that begins, as (slow, middle)."""
 
     part: Box
-    modes: int
     starts: np.ndarray
-    lines: tuple[np.ndarray, np.ndarray]
 
 
 class Pencil:
@@ -82,5 +77,4 @@ class Pencil:
     def piece(self, planes: slice, rows: slice, modes: slice) -> Piece:
         slow, middle = (np.arange(part.start, part.stop, dtype=np.int64) for part in (planes, rows))
         starts = self._first + self._steps[0] * slow[:, None] + self._steps[1] * middle + 2 * modes.start
-        part = (slice(None), planes, rows, modes)
-        return Piece(part, modes.stop - modes.start, starts, (starts.T.copy(), starts))
+        return Piece((slice(None), planes, rows, modes), starts)

@@ -11,7 +11,7 @@ import numpy as np
 import qsep
 
 from . import _butterfly_kernels
-from ._pencils import FAST, Pencil, Piece
+from ._pencils import FAST, SLOW, Pencil, Piece
 
 qsep.require_compiled(_butterfly_kernels)
 
@@ -85,9 +85,8 @@ class ByButterflies:
             self.order = np.concatenate([2 * self.order, 2 * self.order + 1])
 
     def __call__(self, pencil: Pencil, piece: Piece, forward: bool) -> None:
-        _butterfly_kernels.transform(
-            pencil.memory, piece.lines[self._axis], piece.modes, self._turns, forward
-        )
+        starts, modes = piece.starts.T.copy() if self._axis == SLOW else piece.starts, piece.part[-1]
+        _butterfly_kernels.transform(pencil.memory, starts, modes.stop - modes.start, self._turns, forward)
 
 
 def across_rows(library: Library, axis: int, cells: Sequence[int]) -> ByLibrary | ByButterflies:
