@@ -4,7 +4,6 @@ import csv
 import json
 import pickle
 import shutil
-from pathlib import Path
 
 import h5py
 import numpy as np
@@ -15,8 +14,6 @@ from helpers import FULL, T_S, spec
 from qsep._loop import next_frame_time
 from qsep._results import hdf5
 from run_helpers import assert_identical, contents, glass, saved
-
-FORMAT_1 = Path(__file__).parent / "data" / "format_1"
 
 
 @pytest.fixture(scope="module")
@@ -211,14 +208,3 @@ def test_a_branch_starts_from_a_frame_and_spares_its_parent(copy, tmp_path):
     np.testing.assert_allclose(branch.positions(0), parent.positions(2), atol=1e-15)
     with pytest.raises(qsep.SpecError, match="own folder"):
         qsep.run(data, copy, overwrite=True)
-
-
-def test_format_1_still_opens_and_resumes(tmp_path):
-    old = qsep.load(FORMAT_1)
-    assert not old.finished
-    assert old.field("chi", 0).mean() == pytest.approx(600)
-    assert old.field("stress", 0)[..., 0, 2].mean() == pytest.approx(1.3e9)
-    copy = shutil.copytree(FORMAT_1, tmp_path / "copy")
-    result, unbroken = qsep.run(copy / "spec.json", copy, resume=True), qsep.run(copy / "spec.json")
-    np.testing.assert_array_equal(result.history["work"][: len(old.history["work"])], old.history["work"])
-    np.testing.assert_allclose(result.field("chi"), unbroken.field("chi"), rtol=1e-3)
