@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-KERNELS := $(shell find framework plasticity plugins -name '*kernels.py' -o -name _stencil.py -o -name _indexing.py)
+KERNELS := $(shell find framework plasticity plugins -name '*kernels.py' -o -name stencil.py -o -name indexing.py)
 
 .PHONY: install demo test lint bench
 

@@ -59,12 +59,30 @@ def cpu_features() -> str:
     return " ".join(sorted(filter(INSTRUCTION_SETS.fullmatch, listed[1].split() if listed else [])))
 
 
-def compile_kernels(root: Path, source: Path) -> Path:
+def link_packages(root: Path, packages: list[str]) -> Path:
+    """Pythran looks for imports in one folder alone, so all the packages are linked into one."""
+    folder = root / "build" / "packages"
+    folder.mkdir(parents=True, exist_ok=True)
+    for package in packages:
+        link = folder / Path(package).name
+        link.unlink(missing_ok=True)
+        link.symlink_to(Path("..", "..", package))
+    return folder
+
+
+def with_helpers(source: Path, packages: Path) -> str:
+    """A kernel's text, and that of every module of ours that Pythran compiles into it."""
+    text = source.read_text()
+    helpers = re.findall(r"^from (qsep[\w.]*) import", text, re.MULTILINE)
+    return text + "".join(
+        with_helpers(packages / f"{name.replace('.', '/')}.py", packages) for name in helpers
+    )
+
+
+def compile_kernels(root: Path, packages: Path, source: Path) -> Path:
     target = source.with_name(source.stem + SUFFIX)
     flags = FLAGS + cpu_flags()
-    text = source.read_text()
-    for dots, helper in re.findall(r"^from (\.+)(\w+) import", text, re.MULTILINE):
-        text += (source.parents[len(dots) - 1] / f"{helper}.py").read_text()
+    text = with_helpers(source, packages)
     digest = hashlib.sha256(repr((text, flags, SETTINGS, cpu_features())).encode()).hexdigest()
     stamp = root / "build" / f"{source.parent.name}.{target.name}.sha256"
     if target.exists() and stamp.exists() and stamp.read_text() == digest:
@@ -74,7 +92,8 @@ def compile_kernels(root: Path, source: Path) -> Path:
     fresh.parent.mkdir(parents=True, exist_ok=True)
     script = (
         f"import pythran; pythran.config.update_cfg(pythran.config.cfg, {SETTINGS});"
-        f"pythran.compile_pythranfile({str(source)!r}, {str(fresh)!r}, extra_compile_args={flags},"
+        f"pythran.compile_pythrancode({source.stem!r}, open({str(source)!r}, encoding='utf-8').read(),"
+        f" output_file={str(fresh)!r}, module_dir={str(packages)!r}, extra_compile_args={flags},"
         " extra_link_args=['-fopenmp', '-lm'])"
     )
     if subprocess.run([sys.executable, "-c", script]).returncode:
@@ -90,8 +109,9 @@ class KernelHook(BuildHookInterface):
         sources = [
             path for folder in self.build_config.packages for path in (root / folder).rglob("*kernels.py")
         ]
+        packages = link_packages(root, self.build_config.packages)
         with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
-            built = list(pool.map(lambda source: compile_kernels(root, source), sources))
+            built = list(pool.map(lambda source: compile_kernels(root, packages, source), sources))
         (root / CPU_FEATURES).write_text(cpu_features())
         build_data["artifacts"] += [f"/{path.relative_to(root)}" for path in built] + [f"/{CPU_FEATURES}"]
         build_data.update(pure_python=False, infer_tag=True)

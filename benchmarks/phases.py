@@ -11,7 +11,7 @@ from qsep._engine import stepper, stress_kernels, transport_kernels
 from qsep._engine.simulation import Simulation
 from qsep._grid import field_kernels
 from qsep._grid.ranks import Ranks
-from qsep._machine import limited_threads
+from qsep._running.machine import limited_threads
 
 STEPS = 20
 spent: Counter[str] = Counter()

@@ -3,7 +3,7 @@
 import numpy as np
 
 import qsep
-from qsep._tensors import COLUMN, ROW
+from qsep.indexing import COLUMN, ROW
 
 
 class Painted:

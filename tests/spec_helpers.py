@@ -3,7 +3,7 @@
 import pytest
 
 import qsep
-from qsep._needs import Placement, load_spec
+from qsep._running.needs import Placement, load_spec
 
 
 def read(source, overrides=None):

@@ -3,14 +3,12 @@
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
-from pydantic import BeforeValidator
 
 import qsep
 
 __all__ = ["Clamped", "Periodic", "Plates"]
 
 _Speed = Annotated[float, qsep.Unit("m/s")]
-_AnyCase = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)
 
 
 class Periodic(qsep.BoundaryCondition):
@@ -28,7 +26,7 @@ class Clamped(qsep.BoundaryCondition):
     """
 
     kind: str = "clamped"
-    state: Annotated[Literal["insulated", "extrapolated"], _AnyCase] = "insulated"
+    state: Annotated[Literal["insulated", "extrapolated"], qsep.AnyCase] = "insulated"
 
     def ghost_weights(self, diffusing: bool) -> np.ndarray:
         mirrored = diffusing and self.state == "insulated"

@@ -9,6 +9,8 @@ the rows of the plastic strain serve as scratch space.
 
 import numpy as np
 
+from qsep.indexing import at, clip, put
+
 STRIP = 256
 TRIAL = 0
 DROP = 1
@@ -24,27 +26,8 @@ SUB_STEP_DROP = 0.002
 MOST_SUB_STEPS = 20000
 
 
-def _at(rows: np.ndarray, row: int, i: int) -> float:
-    # The assertions stop Pythran from wrapping negative indices, which blocks vectorising.
-    assert row >= 0
-    assert i >= 0
-    return rows[row, i]
-
-
-def _put(rows: np.ndarray, row: int, i: int, value: float) -> None:
-    assert row >= 0
-    assert i >= 0
-    rows[row, i] = value
-
-
-def _clip(value: float, low: float, high: float) -> float:
-    """Keeps a NaN, unlike min and max."""
-    raised = low if value < low else value
-    return high if raised > high else raised
-
-
 def _exp(exponent: float) -> float:
-    return np.exp(_clip(exponent, -700.0, 700.0))
+    return np.exp(clip(exponent, -700.0, 700.0))
 
 
 def _over_yield(s: float) -> float:
@@ -53,22 +36,22 @@ def _over_yield(s: float) -> float:
 
 def _heating(work: float, law: tuple) -> float:
     """exp(2 work/c₀) − 1, for the plastic work Δε s. A series is faster, and exact to 1e-11 up to exp(0.25)."""
-    z = _clip(work * (2.0 / law[7]), 0.0, 1e9)
+    z = clip(work * (2.0 / law[7]), 0.0, 1e9)
     square = z * z
     high = (1 / 120 + z * (1 / 720)) + square * (1 / 5040 + z * (1 / 40320))
     return z * ((1.0 + 0.5 * z) + square * ((1 / 6 + z * (1 / 24)) + square * high))
 
 
 def _deviator(stress: np.ndarray, i: int) -> tuple:
-    xx, yy, zz = _at(stress, 0, i), _at(stress, 1, i), _at(stress, 2, i)
+    xx, yy, zz = at(stress, 0, i), at(stress, 1, i), at(stress, 2, i)
     mean = (xx + yy + zz) * (1.0 / 3.0)
-    return (xx - mean, yy - mean, zz - mean, _at(stress, 3, i), _at(stress, 4, i), _at(stress, 5, i))
+    return (xx - mean, yy - mean, zz - mean, at(stress, 3, i), at(stress, 4, i), at(stress, 5, i))
 
 
 def _any_above(work: np.ndarray, row: int, level: float, start: int, n: int) -> bool:
     """A NaN counts. This is a loop of its own because g++ turns the loads of a reduction into slow gathers."""
     k = 0
-    while k < n and _at(work, row, start + k) <= level:
+    while k < n and at(work, row, start + k) <= level:
         k += 1
     return k < n
 
@@ -76,7 +59,7 @@ def _any_above(work: np.ndarray, row: int, level: float, start: int, n: int) -> 
 def _measure_cell(stress: np.ndarray, per_yield: float, work: np.ndarray, i: int) -> None:
     xx, yy, zz, xy, yz, xz = _deviator(stress, i)
     trial = np.sqrt(0.5 * (xx * xx + yy * yy + zz * zz) + (xy * xy + yz * yz + xz * xz)) * per_yield
-    _put(work, TRIAL, i, trial)
+    put(work, TRIAL, i, trial)
 
 
 def _measure(stress: np.ndarray, law: tuple, work: np.ndarray, start: int, n: int) -> bool:
@@ -92,29 +75,29 @@ def _clear(plastic: np.ndarray, start: int, n: int) -> None:
     for row in range(6):
         # omp simd
         for k in range(n):
-            _put(plastic, row, start + k, 0.0)
+            put(plastic, row, start + k, 0.0)
 
 
 def _flow(stress: np.ndarray, law: tuple, plastic: np.ndarray, i: int) -> None:
     """Replace a cell's scratch values with its plastic strain."""
-    trial = _at(plastic, TRIAL, i)
-    factor = _at(plastic, DROP, i) * law[1] / (law[0] * (1.0 if trial < 1.0 else trial))
+    trial = at(plastic, TRIAL, i)
+    factor = at(plastic, DROP, i) * law[1] / (law[0] * (1.0 if trial < 1.0 else trial))
     xx, yy, zz, xy, yz, xz = _deviator(stress, i)
-    _put(plastic, 0, i, factor * xx)
-    _put(plastic, 1, i, factor * yy)
-    _put(plastic, 2, i, factor * zz)
-    _put(plastic, 3, i, factor * xy)
-    _put(plastic, 4, i, factor * yz)
-    _put(plastic, 5, i, factor * xz)
+    put(plastic, 0, i, factor * xx)
+    put(plastic, 1, i, factor * yy)
+    put(plastic, 2, i, factor * zz)
+    put(plastic, 3, i, factor * xy)
+    put(plastic, 4, i, factor * yz)
+    put(plastic, 5, i, factor * xz)
 
 
 def _predict_cell(last_rate: np.ndarray, chi: np.ndarray, law: tuple, work: np.ndarray, i: int) -> None:
-    trial = _at(work, TRIAL, i)
-    drop = _clip(_at(last_rate, 0, i) * (law[2] / law[1]), 0.0, _over_yield(trial))
+    trial = at(work, TRIAL, i)
+    drop = clip(at(last_rate, 0, i) * (law[2] / law[1]), 0.0, _over_yield(trial))
     heating = _heating(0.5 * law[1] * drop * (trial - drop), law)
-    _put(work, DROP, i, drop)
-    _put(work, EXPONENT, i, law[3] - law[5] * (1.0 + heating) / (_at(chi, 0, i) + heating * law[6]))
-    _put(work, PENDING, i, 1.0)
+    put(work, DROP, i, drop)
+    put(work, EXPONENT, i, law[3] - law[5] * (1.0 + heating) / (at(chi, 0, i) + heating * law[6]))
+    put(work, PENDING, i, 1.0)
 
 
 def _jumps(over: float, drop: float, exponent: float, bias: float) -> float:
@@ -123,11 +106,11 @@ def _jumps(over: float, drop: float, exponent: float, bias: float) -> float:
 
 
 def _jumps_cell(bias: float, work: np.ndarray, row: int, i: int) -> None:
-    _put(
+    put(
         work,
         row,
         i,
-        _jumps(_over_yield(_at(work, TRIAL, i)), _at(work, DROP, i), _at(work, EXPONENT, i), bias),
+        _jumps(_over_yield(at(work, TRIAL, i)), at(work, DROP, i), at(work, EXPONENT, i), bias),
     )
 
 
@@ -142,14 +125,14 @@ def _newton(over: float, drop: float, forward: float, backward: float, bias: flo
 
 
 def _refine_cell(bias: float, work: np.ndarray, two_way: bool, i: int) -> None:
-    over, drop = _over_yield(_at(work, TRIAL, i)), _at(work, DROP, i)
-    backward = _at(work, BACKWARD, i) if two_way else 0.0
-    better = _newton(over, drop, _at(work, FORWARD, i), backward, bias)
+    over, drop = _over_yield(at(work, TRIAL, i)), at(work, DROP, i)
+    backward = at(work, BACKWARD, i) if two_way else 0.0
+    better = _newton(over, drop, at(work, FORWARD, i), backward, bias)
     # A settled cell stays as it is, so that its result does not depend on which cells share its strip.
-    kept = better if _at(work, PENDING, i) > 0.0 else drop
+    kept = better if at(work, PENDING, i) > 0.0 else drop
     pending = 0.0 if abs(kept - drop) <= TOLERANCE else 1.0
-    _put(work, DROP, i, _clip(kept, 0.0, over))
-    _put(work, PENDING, i, pending)
+    put(work, DROP, i, clip(kept, 0.0, over))
+    put(work, PENDING, i, pending)
 
 
 def _refine(law: tuple, work: np.ndarray, start: int, n: int) -> bool:
@@ -184,7 +167,7 @@ def _bracketed(over: float, exponent: float, bias: float) -> float:
         )
         change = abs(better - drop)
         if change <= TOLERANCE:
-            return _clip(better, 0.0, over)
+            return clip(better, 0.0, over)
         # An overflow means that the flow rule asks for more.
         if better < drop:
             high = drop
@@ -196,9 +179,9 @@ def _bracketed(over: float, exponent: float, bias: float) -> float:
 
 
 def _finish_cell(stress: np.ndarray, chi: np.ndarray, law: tuple, plastic: np.ndarray, i: int) -> None:
-    drop, before = _at(plastic, DROP, i), _at(chi, 0, i)
-    heating = _heating(law[1] * drop * (_at(plastic, TRIAL, i) - drop), law)
-    _put(chi, 0, i, before + (law[6] - before) * (heating / (1.0 + heating)))
+    drop, before = at(plastic, DROP, i), at(chi, 0, i)
+    heating = _heating(law[1] * drop * (at(plastic, TRIAL, i) - drop), law)
+    put(chi, 0, i, before + (law[6] - before) * (heating / (1.0 + heating)))
     _flow(stress, law, plastic, i)
 
 
@@ -244,15 +227,15 @@ def relax(
 
 def _sub_step_cell(chi: np.ndarray, law: tuple, work: np.ndarray, i: int) -> None:
     """One forward-Euler sub-step. PENDING holds the part of the step that is left."""
-    drop, left, hot = _at(work, DROP, i), _at(work, PENDING, i), _at(chi, 0, i)
-    over = _over_yield(_at(work, TRIAL, i) - drop)
+    drop, left, hot = at(work, DROP, i), at(work, PENDING, i), at(chi, 0, i)
+    over = _over_yield(at(work, TRIAL, i) - drop)
     s, exponent = 1.0 + over, law[3] - law[5] / hot
     asked = left * (_exp(exponent + law[4] * s) + _exp(exponent - law[4] * s)) * (over / s)
     taken = SUB_STEP_DROP if asked > SUB_STEP_DROP else asked
     left = left * (1.0 - SUB_STEP_DROP / asked) if asked > SUB_STEP_DROP else 0.0
-    _put(chi, 0, i, hot + taken * s * (law[6] - hot) * (2.0 * law[1] / law[7]))
-    _put(work, DROP, i, drop + taken)
-    _put(work, PENDING, i, left)
+    put(chi, 0, i, hot + taken * s * (law[6] - hot) * (2.0 * law[1] / law[7]))
+    put(work, DROP, i, drop + taken)
+    put(work, PENDING, i, left)
 
 
 def _sub_step_strip(
@@ -260,14 +243,14 @@ def _sub_step_strip(
 ) -> None:
     # omp simd
     for k in range(n):
-        _put(plastic, DROP, start + k, 0.0)
-        _put(plastic, PENDING, start + k, 1.0)
+        put(plastic, DROP, start + k, 0.0)
+        put(plastic, PENDING, start + k, 1.0)
     # omp simd
     for k in range(n):
         _sub_step_cell(chi, law, plastic, start + k)
     for i in range(start, start + n):
         sub_steps = 1
-        while _at(plastic, PENDING, i) > 0.0 and sub_steps < MOST_SUB_STEPS:
+        while at(plastic, PENDING, i) > 0.0 and sub_steps < MOST_SUB_STEPS:
             _sub_step_cell(chi, law, plastic, i)
             sub_steps += 1
         if sub_steps == MOST_SUB_STEPS:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple
 
-from pydantic import BeforeValidator
+from qsep import AnyCase
 
 ELECTRON_VOLT = 1.602176634e-19
 AVOGADRO = 6.02214076e23
@@ -24,10 +24,7 @@ _STYLES = {
     "micro": Scales(1e-6, 1e-15, 1e-6),
     "nano": Scales(1e-9, 1e-21, 1e-9),
 }
-Style = Annotated[
-    Literal["metal", "real", "si", "cgs", "electron", "micro", "nano"],
-    BeforeValidator(lambda name: name.strip().lower() if isinstance(name, str) else name),
-]
+Style = Annotated[Literal["metal", "real", "si", "cgs", "electron", "micro", "nano"], AnyCase]
 
 
 def scales(path: Path, in_spec: str | None, in_dump: str | None) -> Scales:

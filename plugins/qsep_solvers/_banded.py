@@ -11,9 +11,9 @@ import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
 
 import qsep
+from qsep.indexing import COLUMN, COMPONENT_AT, ROW
 
-_PAIRS = ((0, 0), (1, 1), (2, 2), (0, 1), (1, 2), (0, 2))
-_COMPONENT = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2]])
+_PAIRS = tuple(zip(ROW, COLUMN))
 
 
 def _stencil() -> Iterator[tuple[int, np.ndarray, float]]:
@@ -65,7 +65,7 @@ class _BandedMatrix:
 
     def _factorise(self, weights: np.ndarray) -> None:
         self._band[...] = 0.0
-        self._band[self._places] = -(self._differences @ weights[_COMPONENT.ravel()].T)[self._lower]
+        self._band[self._places] = -(self._differences @ weights[np.ravel(COMPONENT_AT)].T)[self._lower]
         try:
             self._band = cholesky_banded(self._band, overwrite_ab=True, lower=True, check_finite=False)
         except np.linalg.LinAlgError:

@@ -10,7 +10,7 @@ transform. `turns` holds the cosine and sine of −2πk/length.
 
 import numpy as np
 
-from ._indexing import at, put
+from qsep.indexing import at, put
 
 
 def _get(spectrum: np.ndarray, c: int, i: int) -> tuple:

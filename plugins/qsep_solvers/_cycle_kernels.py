@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ._indexing import at, put
+from qsep.indexing import at, put
 
 
 def _scale_node(gain: np.ndarray, f: np.ndarray, i: int, out: np.ndarray) -> None:

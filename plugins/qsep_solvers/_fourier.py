@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 import qsep
+from qsep.indexing import COMPONENT_AT
 
 from . import _mode_kernels
 from ._pencils import FAST, MIDDLE, SLOW, Pencil, Piece, are_whole, split, whole_along
@@ -22,7 +23,7 @@ qsep.require_compiled(_mode_kernels)
 _MODES_IN_CACHE = 40_000  # About 2 MB. With smaller pieces the threads queue for the GIL.
 _LONGEST_ROW = 136  # In modes. It bounds the pivots that a walled solve keeps.
 _MODES_WORTH_A_THREAD = 8_000
-_DIFFERENCE = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2]])  # The operator's term for each pair of axes.
+_DIFFERENCE = np.array(COMPONENT_AT)  # The operator's term for each pair of axes.
 
 
 class _Column(NamedTuple):

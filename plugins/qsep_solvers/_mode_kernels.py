@@ -11,7 +11,7 @@ ones, and a Hermitian matrix is a symmetric R and a vector a, which act as R v +
 
 import numpy as np
 
-from ._indexing import at, put
+from qsep.indexing import at, put
 
 
 def _real_at(array: np.ndarray, row: int, i: int) -> tuple:

@@ -2,9 +2,9 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from qsep import Axis, Instant, Motion, Number, Rate, Setting, Stress
+from qsep import AnyCase, Axis, Instant, Motion, Number, Rate, Setting, Stress
 
 from ._control import Control, Controlled, ControlledMotion, Ramp
 from ._goal import Goal
@@ -12,10 +12,7 @@ from ._tensors import AXES, AxisPair, indices
 
 _Rates = tuple[Rate | None, Rate | None, Rate | None]
 _Ramps = tuple[Ramp | None, Ramp | None, Ramp | None]
-_Component = Annotated[
-    Literal["xx", "yy", "zz", "xy", "yx", "yz", "zy", "xz", "zx"],
-    BeforeValidator(lambda name: name.strip().lower() if isinstance(name, str) else name),
-]
+_Component = Annotated[Literal["xx", "yy", "zz", "xy", "yx", "yz", "zy", "xz", "zx"], AnyCase]
 _NO_STRESS = ((None, None, None),) * 3
 _NAMES = [row + column for row in AXES for column in AXES]
 

@@ -9,13 +9,13 @@ import numpy as np
 from pydantic import Field
 
 from qsep import Count, Instant, Motion, Number, OfKind, Section, Setting, Stress, Time, Transform
+from qsep.indexing import COMPONENTS
 
 from ._goal import Goal
 
 # The end of a segment and a frame often differ by rounding: by up to this fraction of a step.
 _ON_TIME = 1e-6
 _TENSORS: tuple[Literal["strain", "stress"], ...] = ("strain", "stress")
-_COMPONENTS = ("xx", "yy", "zz", "xy", "yz", "xz")
 
 
 class Until(Section):
@@ -36,7 +36,7 @@ class Until(Section):
     stress_xz: Stress | None = None
 
     def goals(self) -> list[Goal]:
-        values = {(tensor, ij): getattr(self, f"{tensor}_{ij}") for tensor in _TENSORS for ij in _COMPONENTS}
+        values = {(tensor, ij): getattr(self, f"{tensor}_{ij}") for tensor in _TENSORS for ij in COMPONENTS}
         return [Goal(*key, value) for key, value in values.items() if value is not None]
 
 

@@ -12,8 +12,9 @@ from dataclasses import field as dataclass_field
 import numpy as np
 from scipy import ndimage
 
-from .._errors import SpecError
-from .._tensors import COLUMN, ROW, to_matrix
+from .._base.errors import SpecError
+from .._base.tensors import to_matrix
+from ..indexing import COLUMN, ROW
 from .lattice import Lattice
 from .regions import Connected, connected_regions
 from .scalars import Run, Scalar, as_result, axis_index, read_scalar
@@ -115,7 +116,7 @@ def _families(structure: np.ndarray) -> Iterator[np.ndarray]:
             return
         alike = np.abs(normals[flat] @ normals[flat].T) > math.cos(math.radians(20))
         normal = _principal(sample[flat][alike[alike.sum(axis=1).argmax()]].mean(axis=0))[1]
-        members = structure @ (normal[ROW] * normal[COLUMN] * np.where(ROW == COLUMN, 1, 2)) > _FAMILY_SHARE
+        members = structure @ (np.outer(normal, normal) * (2 - np.eye(3)))[ROW, COLUMN] > _FAMILY_SHARE
         # Otherwise these are the rims of bands that were found already.
         if np.count_nonzero(members & free) > np.count_nonzero(members & ~free):
             yield members

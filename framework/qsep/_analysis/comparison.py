@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._errors import SpecError, suggest
-from .._results.result import Result
+from .._base.errors import SpecError, suggest
+from .._storage.result import Result
 from .lattice import Lattice
 from .scalars import Run, as_result
 

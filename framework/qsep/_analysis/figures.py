@@ -13,8 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from .._errors import SpecError, suggest
-from .._results.result import Result
+from .._base.errors import SpecError, suggest
+from .._storage.result import Result
 
 COLOURS = "inferno"
 _PREFIXES = dict(zip(range(-12, 13, 3), ("p", "n", "µ", "m", "", "k", "M", "G", "T")))

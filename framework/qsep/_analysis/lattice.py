@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from .._results.result import Result
+from .._storage.result import Result
 
 # In cells. A point this near a cell's centre is at it, so that rounding mixes in no neighbour.
 _ROUNDING = 1e-10

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._results.result import Result
+from .._storage.result import Result
 from .bands import find_bands
 from .scalars import driven_component
 

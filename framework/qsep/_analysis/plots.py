@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._errors import SpecError, suggest
-from .._results.result import Result
-from .._tensors import COMPONENTS
+from .._base.errors import SpecError, suggest
+from .._storage.result import Result
+from ..indexing import COMPONENTS
 from .bands import bands_in
 from .comparison import Comparison
 from .figures import (

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Affine2D
 from PIL import Image
 
-from .._errors import SpecError
+from .._base.errors import SpecError
 from .figures import COLOURS, field_label, literal, new_figure, time_label, with_prefix, writing
 from .lattice import Lattice
 from .scalars import AXES, Run, Runs, Scalar, as_result, default_field, named_results, read_scalar

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._errors import SpecError, suggest
-from .._results.result import Result, load
+from .._base.errors import SpecError, suggest
+from .._base.tensors import to_matrix
 from .._spec.spec import DEFAULT_FIELDS, OPTIONAL_FIELDS
-from .._tensors import COMPONENTS, to_matrix
+from .._storage.result import Result, load
+from ..indexing import COMPONENTS
 from .lattice import Lattice
 
 Run = Result | str | os.PathLike[str]

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 from pydantic.fields import FieldInfo
 
-from .._errors import SpecError, brief, suggest, warn
+from .._base.errors import SpecError, brief, suggest, warn
 from .._interfaces.plugin import Plugin, registry
 from .._spec.schema import INTERFACES
-from .._spec.units import Unit
+from .._values.units import Unit
 
 
 def _installed() -> Iterator[tuple[str, str, type[Plugin]]]:

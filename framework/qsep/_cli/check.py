@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
+from .._base.errors import SpecError, in_bytes, warn
 from .._engine.preflight import preflight
-from .._errors import SpecError, in_bytes, warn
-from .._needs import (
+from .._running.needs import (
     Placement,
     checkpoint_bytes,
     disk_bytes,
@@ -14,7 +14,7 @@ from .._needs import (
     load_spec,
     memory_bytes,
 )
-from .._results.files import format_json
+from .._storage.files import format_json
 
 
 def check_report(path: Path, overrides: dict[str, Any], ranks: int, nodes: int) -> str:

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from .._errors import InstallError, QsepWarning, RunError, SpecError, brief, exit_status
+from .._base.errors import InstallError, QsepWarning, RunError, SpecError, brief, exit_status
 
 _SIGINT_STATUS = 130
 

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from .._errors import SpecError, brief, suggest
+from .._base.errors import SpecError, brief, suggest
 
 _FOLDER = Path(__file__).parents[1] / "examples"
 

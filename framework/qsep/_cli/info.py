@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from .._errors import in_bytes
-from .._results.checkpoints import checkpoints_in
-from .._results.files import STATUS, DiskFiles, read_json
-from .._results.folder import is_in_use
-from .._results.result import Result, load
+from .._base.errors import in_bytes
+from .._storage.checkpoints import checkpoints_in
+from .._storage.files import STATUS, DiskFiles, read_json
+from .._storage.folder import is_in_use
+from .._storage.result import Result, load
 from .progress import strain_and_stress
 
 

@@ -9,11 +9,11 @@ import sysconfig
 from pathlib import Path
 from typing import Any
 
-from .._clock import STOP_SIGNALS
+from .._base.errors import SpecError
 from .._engine.preflight import preflight
-from .._errors import SpecError
 from .._grid.ranks import launcher_size
-from .._needs import Placement, load_spec
+from .._running.clock import STOP_SIGNALS
+from .._running.needs import Placement, load_spec
 from .progress import TERMINAL_VARIABLE
 
 _LAUNCHED_VARIABLE = "QSEP_LAUNCHED"

@@ -115,8 +115,8 @@ def plugins(
 def schema() -> None:
     """Print the JSON Schema of a spec, for an editor."""
     with reported_errors():
-        from .._results.files import format_json
         from .._spec.schema import spec_schema
+        from .._storage.files import format_json
 
         print(format_json(spec_schema()), end="")
 

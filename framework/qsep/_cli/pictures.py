@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 import qsep
 
-from .._errors import RunError, SpecError
+from .._base.errors import RunError, SpecError
 from .common import parse_overrides, reported_errors
 from .examples import example_paths
 
@@ -38,7 +38,7 @@ def register(app: typer.Typer) -> None:
 
 
 def _runs(folders: list[Path]) -> list[Path]:
-    from .._sweep import runs_in
+    from .._running.sweep import runs_in
 
     return [run for folder in folders for run in runs_in(folder)]
 
@@ -154,7 +154,7 @@ def sweep(
 
     speaks = launcher_rank() == 0
     with reported_errors(speaks):
-        from .._sweep import TABLE
+        from .._running.sweep import TABLE
 
         out = out or Path(f"{specs[0].stem}_sweep")
         rows = qsep.sweep(

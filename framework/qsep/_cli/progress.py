@@ -11,8 +11,8 @@ from typing import Any
 
 import qsep
 
-from .._results.folder import default_folder
-from .._tensors import COMPONENTS
+from .._storage.folder import default_folder
+from ..indexing import COMPONENTS
 from .common import say
 
 # Set by `qsep run -n`, whose ranks write to the terminal through a pipe.

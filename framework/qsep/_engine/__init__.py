@@ -1,4 +1,4 @@
-from .._compiled import require_compiled
+from .._base.compiled import require_compiled
 from . import stress_kernels, transport_kernels
 
 require_compiled(stress_kernels)

@@ -2,7 +2,7 @@
 
 import math
 
-from .._errors import RunError
+from .._base.errors import RunError
 from .._spec.spec import Spec
 from .flow import Tally
 from .sample import Rejected

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.tensors import congruence, to_matrix, to_six
 from .._grid import field_kernels
 from .._grid.block import Block, aligned_zeros
 from .._interfaces.plasticity import Cells
 from .._spec.spec import Spec
-from .._tensors import congruence, to_matrix, to_six
 from . import stress_kernels, transport_kernels
 from .sample import Sample, Step, transport_bounds
 

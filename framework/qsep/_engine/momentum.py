@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._errors import SolveError
+from .._base.errors import SolveError
+from .._base.tensors import IDENTITY, to_six
 from .._grid.operator import ElasticOperator
 from .._interfaces.transform import Instant, Motion
 from .._spec.spec import Spec
-from .._tensors import IDENTITY, to_six
 from . import stress_kernels, transport_kernels
 from .sample import Geometry, Rejected, Sample, Step
 

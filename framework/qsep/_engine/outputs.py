@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from .._tensors import COLUMN, IDENTITY, ROW
+from .._base.tensors import IDENTITY
+from ..indexing import COLUMN, ROW
 from . import transport_kernels
 from .sample import Sample
 

@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._errors import SpecError
+from .._base.errors import SpecError
+from .._base.tensors import matrix_exp, norm
 from .._grid.block import Block
 from .._grid.partition import GHOSTS, divide, storage_order
 from .._interfaces.field import Region
 from .._interfaces.transform import Instant
 from .._spec.spec import Spec
-from .._tensors import matrix_exp, norm
 from .control import beyond_limit
 from .momentum import wave_limit
 from .remap import best_shear, distortion

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.tensors import IDENTITY, inverse_of
 from .._grid.block import Block
 from .._grid.partition import boxes_of, even_cuts
 from .._grid.redistribution import Redistribution
-from .._spec.sections import Grid
-from .._tensors import IDENTITY, inverse_of
+from .._values.grid import Grid
 from .sample import Geometry, Sample
 
 # Edges that meet more squarely than this are left alone. It is the cosine at a tilt just short of a half.

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.tensors import inverse_of
 from .._grid.block import Block
 from .._grid.operator import hessian_weights
 from .._interfaces.plasticity import StateField
 from .._spec.spec import Spec
-from .._tensors import inverse_of
 
 
 class Geometry:

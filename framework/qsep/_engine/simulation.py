@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import SpecError, warn
+from .._base.errors import SpecError, warn
+from .._base.tensors import norm, to_matrix, to_six
 from .._grid.block import Block
 from .._grid.ranks import Ranks
 from .._interfaces.transform import Instant
 from .._spec.spec import Spec
-from .._tensors import COMPONENTS, norm, to_matrix, to_six
+from ..indexing import COMPONENTS
 from . import outputs, preflight, start
 from .control import SAME_TIME, StepControl
 from .remap import best_shear, remap

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._errors import SpecError
+from .._base.errors import SpecError
+from .._base.tensors import to_six
 from .._interfaces.field import InitialField, Region
 from .._interfaces.plasticity import StateField
 from .._spec.spec import Spec
-from .._tensors import to_six
 from .sample import Geometry, Sample
 
 
@@ -45,7 +45,7 @@ def fill(spec: Spec, sample: Sample) -> None:
 
 
 def _copy_frame(spec: Spec, sample: Sample) -> None:
-    from .._results.result import load
+    from .._storage.result import load
 
     assert spec.initial.branch
     parent, frame, block = load(spec.initial.branch.path), spec.initial.branch.frame, sample.block

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.tensors import matrix_exp, norm, to_matrix, to_six
 from .._grid import field_kernels
 from .._interfaces.transform import Instant, Motion
 from .._spec.spec import Spec
-from .._tensors import matrix_exp, norm, to_matrix, to_six
 from .control import StepControl, beyond_limit
 from .diffusion import diffuse
 from .flow import Flow, Tally

@@ -2,14 +2,12 @@
 
 import numpy as np
 
-from .._stencil import (
+from qsep._base.stencil import (
     add_scaled,
-    at,
     contract,
     courant_rates,
     elastic_load,
     matrix_row,
-    put,
     put_tensor,
     put_vector,
     row_dot,
@@ -19,6 +17,7 @@ from .._stencil import (
     tensor_at,
     velocity_gradient,
 )
+from qsep.indexing import at, put
 
 
 def _mapped(m: np.ndarray, t: tuple) -> tuple:

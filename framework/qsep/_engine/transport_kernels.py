@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._stencil import at, clip, courant_rates, matrix_row, put, put_vector, second_differences, times
+from qsep._base.stencil import courant_rates, matrix_row, put_vector, second_differences, times
+from qsep.indexing import at, clip, put
 
 
 def _courant_cell(

@@ -1,0 +1,1 @@
+"""Blocks of the grid with their ghosts, and the ranks that hold them."""

@@ -2,20 +2,27 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import ClassVar, Protocol
 
 import numpy as np
 
-from .._compiled import require_compiled
+from .._base.compiled import require_compiled
 from . import field_kernels
 from .partition import GHOSTS, Cuts, boxes_of, divide, storage_order
 from .ranks import Ranks
 
-if TYPE_CHECKING:
-    from .._interfaces.boundary import BoundaryCondition
-
 require_compiled(field_kernels)
 _LINE = 8  # Doubles in a cache line.
+
+
+class Ends(Protocol):
+    """What a block needs of the `BoundaryCondition` along each axis."""
+
+    wraps: ClassVar[bool]
+
+    def ghost_weights(self, diffusing: bool) -> np.ndarray: ...
+
+    def wall_velocities(self, time: float) -> np.ndarray: ...
 
 
 def aligned_zeros(count: int) -> np.ndarray:
@@ -39,7 +46,7 @@ class Block:
         self,
         cells: Sequence[int],
         size: Sequence[float],
-        boundaries: "Sequence[BoundaryCondition]",
+        boundaries: Sequence[Ends],
         ranks: Ranks | None = None,
         threads: int = 1,
         cuts: Cuts | None = None,

@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from .._stencil import (
-    at,
+from qsep._base.stencil import (
     matrix_row,
-    put,
     put_vector,
     row_dot,
     row_max,
@@ -14,6 +12,7 @@ from .._stencil import (
     second_differences,
     times,
 )
+from qsep.indexing import at, put
 
 
 # pythran export pack(float64[:,:] order(C), int64[:], int, float64[:,:] order(C))

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._spec.sections import Material
-from .._tensors import IDENTITY, congruence, inverse_of, to_matrix
+from .._base.tensors import IDENTITY, congruence, inverse_of, to_matrix
+from .._values.material import Material
 from . import field_kernels
 from .block import Block
 

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 
-from .._errors import SpecError
+from .._base.errors import SpecError
 
 GHOSTS = 2
 Box = tuple[slice, ...]

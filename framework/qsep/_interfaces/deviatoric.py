@@ -4,7 +4,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from .._errors import RunError, suggest
+from .._base.errors import RunError, suggest
 from .backward_euler import NEARLY_ALL, solve_drop
 from .plasticity import Cells, PlasticityModel, State
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._spec.sections import Material
+from .._values.material import Material
 from .plugin import Plugin
 
 State = dict[str, np.ndarray]

@@ -9,8 +9,8 @@ import pluggy
 from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
 from pydantic_core import core_schema
 
-from .._errors import brief, suggest
-from .._spec.section import Section, invalid
+from .._base.errors import brief, suggest
+from .._values.section import Section, invalid
 from .setting import Setting
 
 hookimpl = pluggy.HookimplMarker("qsep")

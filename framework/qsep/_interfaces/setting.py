@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from .._spec.sections import Grid, Material
+from .._values.grid import Grid
+from .._values.material import Material
 
 if TYPE_CHECKING:
     from .boundary import BoundaryCondition

@@ -2,22 +2,20 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
+from .._grid.block import Block
+from .._grid.operator import ElasticOperator
 from .plugin import Plugin
 from .setting import Setting
-
-if TYPE_CHECKING:
-    from .._grid.block import Block
-    from .._grid.operator import ElasticOperator
 
 # solve(operator, field, size) overwrites the right-hand side in `field` with the solution, which is zero on
 # walls and has no mean in a periodic box. A tolerance is relative to the larger of `size` and that right-hand
 # side's norm. It returns the iterations and the relative residual, or raises SolveError.
 # One whose attribute `exact` is true may be asked for w itself, rather than for its change.
-Solve = Callable[["ElasticOperator", np.ndarray, float], tuple[int, float]]
+Solve = Callable[[ElasticOperator, np.ndarray, float], tuple[int, float]]
 
 
 class LinearSolver(Plugin):
@@ -35,4 +33,4 @@ class LinearSolver(Plugin):
         return 0.0
 
     @abstractmethod
-    def bind(self, setting: Setting, block: "Block") -> Solve: ...
+    def bind(self, setting: Setting, block: Block) -> Solve: ...

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._tensors import matrix_log
+from .._base.tensors import matrix_log
 from .plugin import Plugin
 from .setting import Setting
 

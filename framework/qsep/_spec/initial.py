@@ -7,14 +7,14 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, ValidationError, model_serializer
 
-from .._errors import suggest
+from .._base.errors import suggest
 from .._interfaces.field import InitialField
 from .._interfaces.plasticity import StateField
 from .._interfaces.plugin import choose
 from .._interfaces.setting import Setting
-from .section import Mistake, Section, invalid, mistakes_in
-from .types import Count, Stress, existing_path
-from .units import OF_FIELD, Unit, context
+from .._values.section import Mistake, Section, invalid, mistakes_in
+from .._values.types import Count, Stress, existing_path
+from .._values.units import OF_FIELD, Unit, context
 
 _Row = tuple[Stress, Stress, Stress]
 
@@ -73,7 +73,7 @@ def _read_field(value: Any, field: StateField, setting: Setting | None) -> float
 
 
 def _branch_mistakes(initial: Initial, setting: Setting) -> Iterator[Mistake]:
-    from .._results.result import load
+    from .._storage.result import load
 
     assert initial.branch
     try:

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
-from .._errors import SpecError, brief
-from .._text import read_text
-from .section import Mistake, mistakes_in, printable
+from .._base.errors import SpecError, brief
+from .._base.text import read_text
+from .._values.section import Mistake, mistakes_in, printable
+from .._values.units import context
 from .spec import Spec
-from .units import context
 
 MOST_BYTES = 2**20
 MOST_NESTING = 32

@@ -10,7 +10,7 @@ from .._interfaces.plasticity import PlasticityModel
 from .._interfaces.plugin import OfKind, Plugin, installed
 from .._interfaces.solver import LinearSolver
 from .._interfaces.transform import Transform
-from .section import Section
+from .._values.section import Section
 from .spec import Spec
 
 INTERFACES: dict[str, type[Plugin]] = {

@@ -8,18 +8,20 @@ from typing import Annotated, Any
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from .. import __version__
-from .._errors import suggest
+from .._base.errors import suggest
 from .._interfaces.boundary import BoundaryCondition
 from .._interfaces.plasticity import PlasticityModel
 from .._interfaces.plugin import OfKind, choose, installed, registry
 from .._interfaces.setting import Setting
 from .._interfaces.solver import LinearSolver
 from .._interfaces.transform import Transform
+from .._values.grid import Grid
+from .._values.material import Material
+from .._values.section import Section, invalid
+from .._values.types import Count
+from .._values.units import context
 from .initial import Initial, read_initial
-from .section import Section, invalid
-from .sections import MOST_FRAMES, Grid, Material, Output, Stepping
-from .types import Count
-from .units import context
+from .sections import MOST_FRAMES, Output, Stepping
 
 FORMAT_VERSION = 1
 DEFAULT_FIELDS = ("stress", "velocity")

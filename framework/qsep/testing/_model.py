@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import RunError
+from .._base.errors import RunError
+from .._base.tensors import congruence, matrix_exp
 from .._interfaces.deviatoric import DeviatoricModel
 from .._interfaces.plasticity import Cells, PlasticityModel
-from .._spec.sections import Material
-from .._tensors import congruence, matrix_exp
+from .._values.material import Material
 from ._common import (
     FULL_MATRIX,
     ConformanceError,

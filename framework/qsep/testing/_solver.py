@@ -13,7 +13,7 @@ from .._interfaces.boundary import BoundaryCondition
 from .._interfaces.plugin import choose
 from .._interfaces.setting import Setting
 from .._interfaces.solver import LinearSolver, Solve
-from .._spec.sections import Grid
+from .._values.grid import Grid
 from ._common import FULL_MATRIX, PRIME_GRID, check_keys, require, require_close, small_spec
 
 _CELLS = ((7, 3, 5), (6, 1, 4), (8, 4, 4))

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from .._base.tensors import matrix_exp, norm, to_matrix, to_six
 from .._interfaces.transform import Instant, Motion, Transform
 from .._spec.spec import Spec
-from .._tensors import matrix_exp, norm, to_matrix, to_six
 from ._common import ConformanceError, check_keys, require, require_array, require_close, small_spec
 
 _SAMPLES = 23

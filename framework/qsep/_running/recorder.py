@@ -1,0 +1,140 @@
+"""Writes a run down. All ranks call every method, and the root does the writing."""
+
+import os
+from typing import Any
+
+from .._base.errors import SpecError, warn
+from .._engine.simulation import Simulation
+from .._grid.ranks import Ranks
+from .._spec.spec import Spec
+from .._storage.checkpoints import KEPT, Damaged, checkpoints_in, read_checkpoint, write_checkpoint
+from .._storage.files import (
+    FORMAT_VERSION,
+    HISTORY,
+    SERIES,
+    SPEC,
+    STATUS,
+    Files,
+    checkpoint_name,
+    format_json,
+    frame_name,
+    write_text,
+)
+from .._storage.folder import remove_outputs
+from .._storage.frames import Pose, add_field, begin_frame, write_series
+from .._storage.hdf5 import SharedFile
+from .._storage.history import HistoryWriter, column_units
+
+
+class Recorder:
+    """`notes` go into the status file, and `times` are those of the frames so far."""
+
+    def __init__(
+        self, files: Files, spec: Spec, simulation: Simulation, ranks: Ranks, notes: dict[str, Any]
+    ) -> None:
+        self._files, self._spec, self._simulation, self._ranks = files, spec, simulation, ranks
+        self._box = simulation.block.box
+        self._history = HistoryWriter(files)
+        units = column_units(spec.plasticity.state_fields())
+        self._notes = {**notes, "wraps": spec.setting.wraps, "history_units": units}
+        self.times: list[float] = []
+
+    def begin(self) -> None:
+        """Clear the folder for a run from the start."""
+
+        def clear() -> None:
+            # If a kill comes now, this tells --resume to trust nothing that is left.
+            self._write_status("starting")
+            remove_outputs(self._files, keep={STATUS})
+            write_text(self._files, HISTORY, "")
+            self._write_spec()
+
+        self._ranks.on_root(clear)
+
+    def restore(self) -> None:
+        """Go back to the newest sound checkpoint, and drop all that was written after it."""
+        names = self._ranks.on_root(lambda: checkpoints_in(self._files))
+        problems = []
+        for index, name in enumerate(names):
+            try:
+                record = self._read_checkpoint(name)
+            except Damaged as damage:
+                problems.append(f"The checkpoint {self._files.source(name)} is damaged: {damage}")
+                continue
+            for problem in problems:
+                warn(f"{problem}. Going on from {name}")
+            return self._rewind(record, names[index:])
+        raise SpecError("\n".join([*problems, "No checkpoint is sound. To start again, use --overwrite"]))
+
+    def _read_checkpoint(self, name: str) -> dict[str, Any]:
+        record = read_checkpoint(self._files, name, self._ranks, self._box, self._simulation.arrays())
+        if self._ranks.on_root(self._history_on_disk) < record["history_bytes"]:
+            raise Damaged(f"{HISTORY} has lost rows that came before it")
+        return record
+
+    def _history_on_disk(self) -> int:
+        path = f"{self._files.path}/{HISTORY}"
+        return os.path.getsize(path) if os.path.exists(path) else 0
+
+    def _rewind(self, record: dict[str, Any], checkpoints: list[str]) -> None:
+        self._simulation.restore(record["engine"])
+        self.times = record["frame_times"]
+        self._history.length = record["history_bytes"]
+
+        def trim() -> None:
+            self._write_status("running")
+            write_series(self._files, self.times)
+            frames = map(frame_name, range(len(self.times)))
+            remove_outputs(self._files, keep={STATUS, SPEC, HISTORY, SERIES, *frames, *checkpoints})
+            self._history.flush()
+            self._write_spec()
+
+        self._ranks.on_root(trim)
+
+    def add_row(self) -> dict[str, float]:
+        row = self._simulation.row()
+        if self._ranks.is_root:
+            self._history.add(row)
+        return row
+
+    def flush(self) -> int:
+        return self._ranks.on_root(self._history.flush)
+
+    def add_frame(self) -> None:
+        self.flush()
+        simulation, output = self._simulation, self._spec.output
+        gradient = simulation.motion.gradient(simulation.now)
+        pose = Pose(simulation.time, simulation.steps, simulation.matrix, simulation.origin, gradient)
+        with self._new_file().created(self._files, frame_name(len(self.times))) as file:
+            begin_frame(file, self._spec.grid, pose)
+            for name in output.fields or ():
+                unit, description, block = simulation.output(name)
+                add_field(file, name, block, output.dtype, unit, description)
+        self.times.append(float(simulation.time))
+        self._ranks.on_root(lambda: write_series(self._files, self.times))
+
+    def add_checkpoint(self) -> None:
+        simulation = self._simulation
+        record = {"engine": simulation.memory(), "frame_times": self.times, "history_bytes": self.flush()}
+        with self._new_file().created(self._files, checkpoint_name(simulation.steps)) as file:
+            write_checkpoint(file, self._ranks, self._box, simulation.arrays(), record)
+        self._ranks.on_root(self._remove_old_checkpoints)
+
+    def end(self, state: str, message: str = "") -> None:
+        self.flush()
+        self._ranks.on_root(lambda: self._write_status(state, message))
+
+    def _new_file(self) -> SharedFile:
+        return SharedFile(self._ranks, self._spec.grid.cells, self._box)
+
+    def _remove_old_checkpoints(self) -> None:
+        for name in checkpoints_in(self._files)[KEPT:]:
+            self._files.remove(name)
+
+    def _write_spec(self) -> None:
+        write_text(self._files, SPEC, format_json(self._spec.resolved()))
+        self._write_status("running")
+
+    def _write_status(self, state: str, message: str = "") -> None:
+        status = {"format_version": FORMAT_VERSION, "state": state, "message": message, **self._notes}
+        write_text(self._files, STATUS, format_json(status))

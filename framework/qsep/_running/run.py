@@ -1,0 +1,159 @@
+"""`qsep.run`: from a spec to a result."""
+
+import math
+import numbers
+import os
+import shutil
+from collections.abc import Mapping
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .._base.errors import SpecError, brief, in_bytes, warn
+from .._engine.simulation import Simulation
+from .._grid.ranks import Ranks, connect
+from .._spec.reading import SpecSource
+from .._spec.spec import Spec
+from .._storage.checkpoints import checkpoints_in
+from .._storage.files import SPEC, DiskFiles, Files, MemoryFiles, read_json
+from .._storage.folder import Claim
+from .._storage.result import Result
+from .clock import Clock, read_wall_time
+from .loop import Loop, Progress
+from .machine import Courtesy, default_threads, limited_threads
+from .needs import Placement, disk_bytes, load_spec
+from .recorder import Recorder
+from .resume import continuing, input_digests, require_same_run, same
+
+MOST_THREADS = 1024
+
+
+def run(
+    spec: SpecSource,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    comm: Any = None,
+    threads: int | None = None,
+    wall_time: float | str | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Run a spec, given as a path, a dict or a Spec, into the folder `out`, or else in memory.
+
+    `overrides` maps dotted keys, such as "solver.kind", to values. `resume` continues the run in `out` if
+    there is one, and `overwrite` replaces it. Every rank of the mpi4py communicator `comm` must make the same
+    call; by default those are all that the launcher started. `threads` is for each rank. `wall_time` is in
+    seconds, or such as "2h". `progress` is called on the first rank with each row of the history, and in it
+    the `fraction` of the run that is done.
+
+    Raises SpecError before writing anything, Interrupted after a signal or the wall time, and else RunError.
+    """
+    _check_options(out, resume, overwrite, threads)
+    seconds = read_wall_time(wall_time)
+    with closing(connect(comm)) as ranks, ranks.guard(), ExitStack() as stack:
+        clock = Clock(seconds, ranks)
+        placement = Placement(ranks.size, _count_nodes(ranks), in_memory=out is None)
+        valid = ranks.together(lambda: load_spec(spec, overrides, placement))
+        job = _Job(valid, ranks, clock, threads, progress if ranks.is_root else None)
+        if out is None:
+            memory = MemoryFiles()
+            job.simulate(memory, _Plan({}))
+            return ranks.on_root(lambda: Result(memory))
+        files = DiskFiles(Path(out).expanduser())
+        claim = Claim(files)
+        stack.callback(claim.release)
+        plan = ranks.on_root(lambda: _plan(valid, files, claim, resume, overwrite))
+        if not plan.finished:
+            stack.enter_context(clock.catching_signals())
+            job.simulate(files, plan, claim)
+        return ranks.on_root(lambda: Result(files))
+
+
+def _check_options(out: object, resume: bool, overwrite: bool, threads: object) -> None:
+    if resume and overwrite:
+        raise SpecError("--resume keeps a result and --overwrite replaces it: give only one")
+    if resume and out is None:
+        raise SpecError("resume: needs `out`, the folder of the run to continue")
+    if threads is not None and not (
+        isinstance(threads, numbers.Integral) and 1 <= int(threads) <= MOST_THREADS
+    ):
+        raise SpecError(f"--threads: must be a whole number from 1 to {MOST_THREADS}, not {brief(threads)}")
+
+
+def _count_nodes(ranks: Ranks) -> int:
+    return len(set(ranks.gather_all(ranks.on_node()[0])))
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """`inputs` are the digests of the input files, and `stored` is the spec of a run to continue."""
+
+    inputs: dict[str, str]
+    stored: dict[str, Any] | None = None
+    finished: bool = False
+
+
+def _plan(spec: Spec, files: DiskFiles, claim: Claim, resume: bool, overwrite: bool) -> _Plan:
+    status = claim.earlier_status()
+    if spec.initial.branch and spec.initial.branch.path == files.path.resolve():
+        raise SpecError("initial.from: is this run's own folder. A branch needs another --out")
+    if status and not (resume or overwrite):
+        raise SpecError(
+            f"{files.path}: already holds a result. Continue it with --resume, replace it with --overwrite, "
+            "or choose another --out"
+        )
+    inputs = input_digests(spec)
+    if not status or overwrite or status["state"] == "starting":
+        return _Plan(inputs)
+    stored = read_json(files, SPEC)
+    require_same_run(stored, spec, status["inputs"], inputs)
+    if status["state"] == "finished" and same(spec.time.end, stored["time"]["end"]):
+        return _Plan(inputs, finished=True)
+    if checkpoints_in(files):
+        return _Plan(inputs, stored)
+    if status["state"] == "finished":
+        raise SpecError(
+            f"time.end: the run in {files.path} has no checkpoint to extend. Start again with --overwrite, "
+            "or branch from its last frame with initial.from"
+        )
+    warn(f"The run in {files.path} stopped before its first checkpoint, so it starts again")
+    return _Plan(inputs, stored)
+
+
+@dataclass(frozen=True)
+class _Job:
+    spec: Spec
+    ranks: Ranks
+    clock: Clock
+    threads: int | None
+    progress: Progress | None
+
+    def simulate(self, files: Files, plan: _Plan, claim: Claim | None = None) -> None:
+        spec, ranks = continuing(self.spec, plan.stored) if plan.stored else self.spec, self.ranks
+        threads = int(self.threads or default_threads(math.prod(spec.grid.cells), ranks))
+        with limited_threads(threads):
+            simulation = Simulation(spec, ranks, threads)
+        # Anew, since a solver may have loaded libraries of its own.
+        with limited_threads(threads):
+            notes = {"ranks": ranks.size, "threads": threads, "inputs": plan.inputs}
+            recorder = Recorder(files, spec, simulation, ranks, notes)
+            if plan.stored and ranks.on_root(lambda: checkpoints_in(files)):
+                recorder.restore()
+            else:
+                simulation.start()
+                if claim:
+                    ranks.on_root(claim.take)
+                recorder.begin()
+                ranks.on_root(lambda: _warn_if_disk_is_short(spec, files))
+            courtesy = Courtesy(1 if self.threads else threads)
+            Loop(
+                spec, simulation, recorder, self.clock, courtesy, files.path is not None, self.progress
+            ).run()
+
+
+def _warn_if_disk_is_short(spec: Spec, files: Files) -> None:
+    if files.path and (free := shutil.disk_usage(files.path).free) < (needed := disk_bytes(spec)):
+        warn(f"The run needs about {in_bytes(needed)} of disk, and {files.path} has {in_bytes(free)} free")

@@ -1,0 +1,195 @@
+"""Specs run over lists of values and seeds, and gathered into one table."""
+
+import csv
+import hashlib
+import itertools
+import json
+import math
+import os
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._analysis.measures import measures
+from .._base.errors import Interrupted, RunError, SpecError, brief
+from .._base.text import read_text
+from .._grid.ranks import connect
+from .._spec.reading import SpecSource, read_data, spec_error, validate
+from .._spec.spec import Spec
+from .._storage.result import load
+from .resume import same
+from .run import run
+
+TABLE = "sweep.csv"
+MOST_RUNS = 10_000
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class _Case:
+    folder: Path
+    values: Row
+    spec: Spec
+
+
+def sweep(
+    specs: SpecSource | Sequence[SpecSource],
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    out: str | os.PathLike[str] = "sweep",
+    *,
+    seeds: Iterable[int] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    overwrite: bool = False,
+    comm: Any = None,
+    threads: int | None = None,
+    report: Callable[[Row], object] | None = None,
+) -> list[Row]:
+    """Run each spec at every combination of the values of the dotted keys in `vary`, and of the seeds.
+
+    Each run has a folder in `out`. A finished run is skipped, an unfinished one is resumed, and one that
+    fails does not stop the others. The rows go to `report` as they come, and to sweep.csv.
+    """
+    sources = list(specs) if isinstance(specs, list | tuple) else [specs]
+    lists = {key: _listed(key, values) for key, values in (vary or {}).items()}
+    if seeds is not None:
+        lists["seed"] = _listed("seeds", seeds)
+    folder = Path(out).expanduser()
+    cases = _cases(sources, lists, overrides or {}, folder)
+    ranks, rows = connect(comm), []
+    try:
+        done = ranks.on_root(lambda: [not overwrite and _is_finished(case) for case in cases])
+        for case, finished in zip(cases, done):
+            failure = _attempt(case, overwrite, comm, threads)
+            rows.append(ranks.on_root(partial(_row, case, failure)))
+            ranks.on_root(lambda: _write_table(folder / TABLE, rows))
+            if report and ranks.is_root:
+                report({**rows[-1], "status": "skipped"} if finished else rows[-1])
+    finally:
+        ranks.close()
+    return rows
+
+
+def runs_in(folder: Path) -> list[Path]:
+    """The finished runs of a sweep, in the order of its table. Any other folder stands for itself."""
+    if not (folder / TABLE).is_file():
+        return [folder]
+    rows = csv.DictReader(read_text(folder / TABLE, 2**26).splitlines())
+    return [folder / row["run"] for row in rows if row.get("run") and row.get("status") == "finished"]
+
+
+def _listed(key: str, values: Any) -> list[Any]:
+    if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+        raise SpecError(f"{key}: needs a list of values, not {brief(values)}")
+    listed = [
+        v.tolist() if isinstance(v, np.generic | np.ndarray) else v
+        for v in itertools.islice(values, MOST_RUNS + 1)
+    ]
+    if not listed:
+        raise SpecError(f"{key}: has no values")
+    if len(set(map(_text, listed))) < len(listed):
+        raise SpecError(f"{key}: has a value more than once")
+    return listed
+
+
+def _text(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, default=str, separators=(",", ":"))
+
+
+def _cases(
+    sources: list[Any], lists: dict[str, list[Any]], fixed: Mapping[str, Any], out: Path
+) -> list[_Case]:
+    """Every run, validated, so that a mistake in the last is found before the first starts."""
+    if not 0 < len(sources) * math.prod(map(len, lists.values())) <= MOST_RUNS:
+        raise SpecError(f"A sweep must have from 1 to {MOST_RUNS} runs")
+    names = [Path(s).stem if isinstance(s, str | os.PathLike) else str(i) for i, s in enumerate(sources, 1)]
+    if len(set(names)) < len(names):
+        raise SpecError(f"The specs of a sweep need different file names, not {', '.join(names)}")
+    cases = []
+    for (name, source), *chosen in itertools.product(zip(names, sources), *lists.values()):
+        varied = dict(zip(lists, chosen))
+        values = varied if varied and len(sources) == 1 else {"spec": name, **varied}
+        try:
+            spec = _validated(source, {**fixed, **varied})
+        except SpecError as error:
+            raise SpecError(f"In the run {_folder_name(values)}:\n{error}") from None
+        cases.append(_Case(out / _folder_name(values), values, spec))
+    return cases
+
+
+def _validated(source: SpecSource, overrides: dict[str, Any]) -> Spec:
+    if "seed" in overrides:
+        seed = overrides.pop("seed")
+        fields = _validated(source, overrides).initial.state
+        keys = [f"initial.{name}.seed" for name, field in fields.items() if hasattr(field, "seed")]
+        if len(keys) != 1:
+            raise SpecError(
+                f"seeds: needs one initial field with a seed, not {len(keys)}. Vary the seed's own key"
+            )
+        overrides[keys[0]] = seed
+    data, folder, repeated = read_data(source, overrides)
+    spec, mistakes = validate(data, folder)
+    if spec is None or repeated:
+        raise spec_error(repeated + mistakes)
+    return spec
+
+
+def _folder_name(values: Row) -> str:
+    """It depends on the values alone, so a longer list finds the runs of a shorter one."""
+    short = {key: key.removesuffix(".kind").rpartition(".")[2] for key in values}
+    if len(set(short.values())) < len(short):
+        short = {key: key for key in values}
+    words = [("" if key == "spec" else f"{short[key]}=") + _text(values[key]) for key in sorted(values)]
+    name = ",".join(words)
+    safe = re.sub(r"[^\w=,.+-]+|^\W", "_", name, flags=re.ASCII)[:100]
+    return name if safe == name else f"{safe}-{hashlib.sha256(ascii(name).encode()).hexdigest()[:6]}"
+
+
+def _is_finished(case: _Case) -> bool:
+    try:
+        result = load(case.folder)
+    except SpecError:
+        return False
+    return result.finished and same(result.spec["time"]["end"], case.spec.time.end)
+
+
+def _attempt(case: _Case, overwrite: bool, comm: Any, threads: int | None) -> str:
+    """Run a case, and return the cause if it fails. A finished one is only checked to be the same."""
+    try:
+        run(case.spec, case.folder, resume=not overwrite, overwrite=overwrite, comm=comm, threads=threads)
+    except SpecError as error:
+        raise SpecError(f"In the run {case.folder}:\n{error}") from None
+    except Interrupted:
+        raise
+    except RunError as error:
+        return str(error) or type(error).__name__
+    return ""
+
+
+def _row(case: _Case, failure: str) -> Row:
+    head = {"run": case.folder.name, **case.values}
+    if failure:
+        return {**head, "status": "failed", "error": failure}
+    return {**head, "status": "finished", **measures(load(case.folder))}
+
+
+def _cell(value: Any) -> Any:
+    """A spreadsheet would take some text for a formula."""
+    if value is None or isinstance(value, int | float):
+        return value
+    text = _text(value)
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def _write_table(path: Path, rows: list[Row]) -> None:
+    columns = list(dict.fromkeys(key for row in rows for key in row))
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_suffix(".tmp")
+    with draft.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file:
+        table: list[list[Any]] = [columns, *([row.get(key) for key in columns] for row in rows)]
+        csv.writer(file).writerows(map(_cell, line) for line in table)
+    draft.replace(path)

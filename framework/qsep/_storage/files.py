@@ -1,0 +1,192 @@
+"""Where the files of a result are kept: in a folder, or in memory."""
+
+import io
+import json
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from .._base.errors import RunError, SpecError
+
+FORMAT_VERSION = 1
+SPEC, STATUS, HISTORY, SERIES = "spec.json", "status.json", "history.csv", "frames.vtkhdf.series"
+FRAME = re.compile(r"frame_(\d{5,})\.vtkhdf")
+CHECKPOINT = re.compile(r"checkpoint_(\d{9,})\.h5")
+PARTIAL = re.compile(r"\.(.+)\.partial")
+
+
+def frame_name(index: int) -> str:
+    return f"frame_{index:05d}.vtkhdf"
+
+
+def checkpoint_name(step: int) -> str:
+    return f"checkpoint_{step:09d}.h5"
+
+
+def require_known_format(version: object, name: object) -> None:
+    if version != FORMAT_VERSION:
+        raise SpecError(f"{name}: has format {version}, but this qsep reads {FORMAT_VERSION}. Upgrade qsep")
+
+
+def _cannot_write(path: object, error: OSError) -> RunError:
+    return RunError(
+        f"{path}: cannot be written: {error.strerror or error}. If the disk is full, make room and go on "
+        "with --resume. What was written before still opens."
+    )
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise _cannot_write(path, error) from None
+
+
+class _DiskFile(io.FileIO):
+    """Keeps an error for `check` to raise, since HDF5 cannot close a file after a write has failed."""
+
+    def __init__(self, partial: Path, final: Path) -> None:
+        super().__init__(partial, "w+")
+        self._final = final
+        self._error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        whole = left = memoryview(data).cast("B")
+        try:
+            while left and not self._error:
+                left = left[super().write(left) :]
+        except OSError as error:
+            self._error = error
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self._error = self._error or error
+            return 0
+
+    def check(self) -> None:
+        if self._error:
+            raise _cannot_write(self._final, self._error)
+
+
+class _MemoryFile(io.BytesIO):
+    def check(self) -> None:
+        """Nothing can have failed unseen."""
+
+
+NewFile = _DiskFile | _MemoryFile
+
+
+class DiskFiles:
+    """A file appears whole or not at all, and is on the disk when it does."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path.absolute()
+
+    def names(self) -> list[str]:
+        return sorted(os.listdir(self.path)) if self.path.is_dir() else []
+
+    def source(self, name: str) -> Path:
+        return self.path / name
+
+    def read(self, name: str) -> bytes:
+        return (self.path / name).read_bytes()
+
+    @contextmanager
+    def create(self, name: str) -> Iterator[NewFile]:
+        final, partial = self.path / name, self.path / f".{name}.partial"
+        try:
+            with _writing(final):
+                with _DiskFile(partial, final) as file:
+                    yield file
+                    file.check()
+                    os.fsync(file)
+                partial.replace(final)
+        finally:
+            with suppress(OSError):
+                partial.unlink()
+        self._sync_names()
+
+    def _sync_names(self) -> None:
+        # Some network file systems cannot sync a folder.
+        with suppress(OSError):
+            descriptor = os.open(self.path, os.O_RDONLY)
+            try:
+                os.fsync(descriptor)
+            finally:
+                os.close(descriptor)
+
+    def write_at(self, name: str, offset: int, data: bytes) -> None:
+        """Replace all that follows `offset`."""
+        with _writing(self.path / name), (self.path / name).open("r+b") as file:
+            file.truncate(file.seek(offset))
+            file.write(data)
+            file.flush()
+            os.fsync(file)
+
+    def remove(self, name: str) -> None:
+        with _writing(self.path / name):
+            (self.path / name).unlink(missing_ok=True)
+
+
+class MemoryFiles:
+    """The same files, for a run with no folder."""
+
+    path = None
+
+    def __init__(self) -> None:
+        self._contents: dict[str, bytearray] = {}
+
+    def names(self) -> list[str]:
+        return sorted(self._contents)
+
+    def source(self, name: str) -> io.BytesIO:
+        return io.BytesIO(self._contents[name])
+
+    def read(self, name: str) -> bytes:
+        return bytes(self._contents[name])
+
+    @contextmanager
+    def create(self, name: str) -> Iterator[NewFile]:
+        file = _MemoryFile()
+        yield file
+        self._contents[name] = bytearray(file.getvalue())
+
+    def write_at(self, name: str, offset: int, data: bytes) -> None:
+        self._contents[name][offset:] = data
+
+    def remove(self, name: str) -> None:
+        self._contents.pop(name, None)
+
+
+Files = DiskFiles | MemoryFiles
+
+
+def write_text(files: Files, name: str, text: str) -> None:
+    with files.create(name) as file:
+        file.write(text.encode())
+
+
+def format_json(data: Any) -> str:
+    """Indented, but with each list of numbers on one line."""
+    text = json.dumps(data, indent=2)
+    return re.sub(r"\[\n[-+.,\de\s]+\]", lambda found: json.dumps(json.loads(found[0])), text) + "\n"
+
+
+def read_json(files: Files, name: str) -> dict[str, Any]:
+    where = (files.path or Path()) / name
+    try:
+        data = json.loads(files.read(name))
+        version = data["format_version"]
+    except OSError as error:
+        raise SpecError(f"{where}: cannot be read: {error.strerror}") from None
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise SpecError(f"{where}: is damaged, or was not written by qsep") from None
+    require_known_format(version, where)
+    return data

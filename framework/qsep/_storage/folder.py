@@ -1,0 +1,100 @@
+"""Who may write to a folder, and which of its files are qsep's."""
+
+import fcntl
+import os
+import time
+from pathlib import Path
+from typing import Any
+
+from .._base.errors import SpecError, warn
+from .files import CHECKPOINT, FRAME, HISTORY, PARTIAL, SERIES, SPEC, STATUS, DiskFiles, Files, read_json
+
+LOCK = ".qsep.lock"
+# The ranks of a job that was just killed take a moment to go.
+_SECONDS_TO_WAIT = 1.0
+
+
+def default_folder(spec: Path) -> Path:
+    """Beside the spec, and named after it."""
+    return spec.with_suffix("") if spec.suffix else spec.with_name(f"{spec.name}_result")
+
+
+def _is_output(name: str) -> bool:
+    return name in (SPEC, STATUS, HISTORY, SERIES) or bool(
+        FRAME.fullmatch(name) or CHECKPOINT.fullmatch(name)
+    )
+
+
+def remove_outputs(files: Files, keep: set[str]) -> None:
+    """Remove what qsep wrote, half-written files too, and nothing else."""
+    for name in files.names():
+        partial = PARTIAL.fullmatch(name)
+        if name not in keep and _is_output(partial[1] if partial else name):
+            files.remove(name)
+
+
+def is_in_use(path: Path) -> bool:
+    try:
+        with (path / LOCK).open("rb") as file:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        return isinstance(error, BlockingIOError)
+    return False
+
+
+class Claim:
+    """One run's hold on a folder. The kernel keeps the lock, so a killed run leaves none behind."""
+
+    def __init__(self, files: DiskFiles) -> None:
+        self._files, self._path = files, files.path
+        self._descriptor: int | None = None
+
+    def earlier_status(self) -> dict[str, Any] | None:
+        """Lock the result that is in the folder, if there is one. This makes no folder."""
+        existing = next(path for path in (self._path, *self._path.parents) if os.path.exists(path))
+        if not existing.is_dir():
+            raise SpecError(f"--out: {existing} is a file, not a folder")
+        if not os.access(existing, os.W_OK | os.X_OK):
+            raise SpecError(f"--out: {existing} cannot be written to")
+        taken = [name for name in self._files.names() if _is_output(name)]
+        if not taken:
+            return None
+        if STATUS not in taken:
+            raise SpecError(
+                f"--out: {self._path} is not the result of a run, but has a {taken[0]} that a run would "
+                "replace. Choose another folder"
+            )
+        read_json(self._files, STATUS)  # A folder whose status is someone else's gets no lock file.
+        self._lock()
+        return read_json(self._files, STATUS)
+
+    def take(self) -> None:
+        """Make the folder and lock it, unless `earlier_status` has."""
+        if self._descriptor is None:
+            self._lock()
+            if STATUS in self._files.names():
+                raise SpecError(f"{self._path}: another run has just written to this folder")
+
+    def release(self) -> None:
+        if self._descriptor is not None:
+            os.close(self._descriptor)
+            self._descriptor = None
+
+    def _lock(self) -> None:
+        try:
+            self._path.mkdir(parents=True, exist_ok=True)
+            self._descriptor = os.open(self._path / LOCK, os.O_RDWR | os.O_CREAT, 0o666)
+        except OSError as error:
+            raise SpecError(f"--out: {self._path} cannot be written to: {error.strerror}") from None
+        deadline = time.monotonic() + _SECONDS_TO_WAIT
+        while True:
+            try:
+                return fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                if time.monotonic() > deadline:
+                    raise SpecError(
+                        f"{self._path}: is in use: another run is writing to this folder"
+                    ) from None
+                time.sleep(0.05)
+            except OSError as error:
+                return warn(f"{self._path} cannot be locked ({error.strerror}), so start no second run in it")

@@ -1,0 +1,62 @@
+"""The table of box means, with a row for the start and for each step."""
+
+import io
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from .._base.errors import SpecError
+from .._interfaces.plasticity import StateField
+from ..indexing import COMPONENTS
+from .files import FORMAT_VERSION, HISTORY, Files, require_known_format
+
+_COUNTS = ("step", "remaps", "iterations")
+
+
+def column_units(fields: Iterable[StateField]) -> dict[str, str]:
+    """The units of the columns that are not pure numbers."""
+    return {
+        "time": "s",
+        **{f"stress_{component}": "Pa" for component in COMPONENTS},
+        **{f"{field.name}_{kind}": field.unit for field in fields for kind in ("mean", "min", "max")},
+        "plastic_rate": "1/s",
+        "work": "J/m^3",
+        "dissipation": "J/m^3",
+    }
+
+
+class HistoryWriter:
+    """`length` is the number of bytes in the file, which a checkpoint records."""
+
+    def __init__(self, files: Files, length: int = 0) -> None:
+        self._files, self.length = files, length
+        self._lines: list[str] = []
+
+    def add(self, row: Mapping[str, float]) -> None:
+        if not self.length and not self._lines:
+            self._lines.append(",".join(row) + ",format_version\n")
+        # repr gives the shortest text that reads back as the same bits.
+        values = [repr(int(value) if name in _COUNTS else float(value)) for name, value in row.items()]
+        self._lines.append(f"{','.join(values)},{FORMAT_VERSION}\n")
+
+    def flush(self) -> int:
+        data = "".join(self._lines).encode()
+        self._files.write_at(HISTORY, self.length, data)
+        self.length += len(data)
+        self._lines.clear()
+        return self.length
+
+
+def parse_history(data: bytes) -> dict[str, np.ndarray]:
+    """A last line with no end is still being written, or was cut by a kill."""
+    header, _, rows = data[: data.rfind(b"\n") + 1].partition(b"\n")
+    if not rows:
+        return {}
+    try:
+        table = np.loadtxt(io.BytesIO(rows), delimiter=",", ndmin=2)
+        columns = dict(zip(header.decode().strip().split(","), table.T.copy(), strict=True))
+        version = int(columns.pop("format_version")[0])
+    except (ValueError, KeyError) as error:
+        raise SpecError(f"{HISTORY}: is damaged: {error}") from None
+    require_known_format(version, HISTORY)
+    return {name: values.astype(int) if name in _COUNTS else values for name, values in columns.items()}

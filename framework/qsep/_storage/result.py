@@ -1,0 +1,141 @@
+"""Reading what a run wrote."""
+
+import operator
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from .._base.errors import SpecError, suggest
+from .._base.tensors import to_matrix
+from .._grid.partition import Box
+from .._values.grid import Grid
+from .._values.material import Material
+from .files import HISTORY, SPEC, STATUS, DiskFiles, Files, read_json, require_known_format
+from .frames import FIELDS, IMAGE, read_series
+from .hdf5 import read_block
+from .history import parse_history
+
+
+class _NoSuchField(SpecError, KeyError):
+    __str__ = SpecError.__str__
+
+
+class _NoSuchFrame(SpecError, IndexError):
+    pass
+
+
+class Result:
+    """A run as it was when loaded. Fields are read when asked for, and no plugin is needed for that.
+
+    `spec` is the resolved spec in SI units, `times` those of the frames in seconds, and `path` the folder,
+    if there is one. Frames are numbered as in a list, so -1 is the last.
+    """
+
+    def __init__(self, files: Files) -> None:
+        self._files = files
+        self._status = read_json(files, STATUS)
+        self.path: Path | None = files.path
+        self.spec: dict[str, Any] = read_json(files, SPEC)
+        self.finished: bool = self._status["state"] == "finished"
+        self.wraps: tuple[bool, ...] = tuple(self._status["wraps"])
+        self.fields: tuple[str, ...] = tuple(self.spec["output"]["fields"])
+        series = read_series(files)
+        self._frames = list(series)
+        self.times = np.array(list(series.values()), float)
+        self._history = files.read(HISTORY) if HISTORY in files.names() else b""
+
+    def __repr__(self) -> str:
+        cells = "×".join(map(str, self.grid.cells))
+        return f"<Result {self.path or 'in memory'}: {cells} cells, {len(self.times)} frames>"
+
+    @cached_property
+    def grid(self) -> Grid:
+        return Grid.model_validate(self.spec["grid"])
+
+    @cached_property
+    def material(self) -> Material:
+        return Material.model_validate(self.spec["material"])
+
+    @property
+    def wave_time(self) -> float:
+        """The unit t_s, in seconds."""
+        return self.grid.size[2] / self.material.shear_wave_speed
+
+    @cached_property
+    def history(self) -> dict[str, np.ndarray]:
+        """Box means at the start and after each step, by column."""
+        return parse_history(self._history)
+
+    def field(self, name: str, frame: int = -1) -> np.ndarray:
+        """Values at the cell centres: (nx, ny, nz), followed by (3,) for a vector or (3, 3) for a tensor."""
+        values = np.moveaxis(self._read_block(name, frame, (slice(None),) * 3), 0, -1)
+        components = values.shape[-1]
+        return values[..., 0] if components == 1 else to_matrix(values) if components == 6 else values
+
+    def positions(self, frame: int = -1) -> np.ndarray:
+        """The cell centres in physical space, (nx, ny, nz, 3) in metres."""
+        axes = zip(self.grid.cells, self.origin(frame), self.grid.spacing)
+        lines = [(np.arange(count) + 0.5 - count / 2 + origin) * spacing for count, origin, spacing in axes]
+        return np.stack(np.meshgrid(*lines, indexing="ij", copy=False), axis=-1) @ self.transform(frame).T
+
+    def transform(self, frame: int = -1) -> np.ndarray:
+        """T, from the reference box to physical space."""
+        with self._open(frame) as file:
+            return file[IMAGE].attrs["Direction"].reshape(3, 3)
+
+    def origin(self, frame: int = -1) -> np.ndarray:
+        """How far remaps have moved the lattice, in cells: X = (i + ½ − n/2 + origin) h."""
+        with self._open(frame) as file:
+            return file.attrs["origin"]
+
+    def velocity_gradient(self, frame: int = -1) -> np.ndarray:
+        """Ṫ T⁻¹, the motion of the box, in 1/s."""
+        with self._open(frame) as file:
+            return file.attrs["velocity_gradient"]
+
+    def unit(self, name: str) -> str:
+        """That of a field, or of a column of the history."""
+        if name not in self.fields and name in self.history:
+            return self._status["history_units"].get(name, "")
+        self._require_field(name)
+        with self._open(0) as file:
+            return file[FIELDS][name].attrs["unit"]
+
+    def _read_block(self, name: str, frame: int, box: Box) -> np.ndarray:
+        self._require_field(name)
+        with self._open(frame) as file:
+            return read_block(file[FIELDS][name], box)
+
+    def _require_field(self, name: str) -> None:
+        if name not in self.fields:
+            raise _NoSuchField(f"{name!r} is not a field that this run stored. {suggest(name, self.fields)}")
+
+    @contextmanager
+    def _open(self, frame: int) -> Iterator[h5py.File]:
+        count = len(self._frames)
+        if not -count <= operator.index(frame) < count:
+            raise _NoSuchFrame(f"there is no frame {frame}: the run has {count} frames, numbered from 0")
+        name = self._frames[frame]
+        try:
+            # A frame never changes, and many cluster file systems have no locks.
+            with h5py.File(self._files.source(name), "r", locking=False if self.path else None) as file:
+                require_known_format(file.attrs["format_version"], name)
+                yield file
+        except (OSError, KeyError) as error:
+            raise SpecError(f"{(self.path or Path()) / name}: is damaged or missing: {error}") from None
+
+
+def load(path: str | os.PathLike[str]) -> Result:
+    """Open the folder of a run, which may still be going on."""
+    files = DiskFiles(Path(path))
+    if not os.path.isdir(path):
+        raise SpecError(f"{path}: {'is not a folder' if os.path.exists(path) else 'does not exist'}")
+    if not all(os.path.isfile(files.source(name)) for name in (SPEC, STATUS)):
+        raise SpecError(f"{path}: is not the result of a run, which has a {SPEC} and a {STATUS}")
+    return Result(files)

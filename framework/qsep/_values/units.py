@@ -1,0 +1,145 @@
+"""Numbers with units."""
+
+import math
+import numbers
+import re
+import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from pydantic_core import core_schema
+
+from .._base.errors import brief
+from .measures import COMMON, Measure, exact, names_in, parse_unit
+
+OF_FIELD = "the field's unit"
+_BOLTZMANN = Fraction("1.380649e-23")
+# The sizes of one kelvin as an energy: k_B, and the gas constant.
+_KELVINS = (
+    Measure(_BOLTZMANN, COMMON["J"].powers),
+    Measure(_BOLTZMANN * Fraction("6.02214076e23"), {**COMMON["J"].powers, "substance": -1}),
+)
+_QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)(.*)", re.DOTALL)
+_SPELLINGS = str.maketrans({"−": "-", "–": "-", "·": "*", "⋅": "*", "º": "°", "\u200b": None})
+_HINTS = {
+    "h": "h is an hour: for grid spacings write 'cells'",
+    "C": "C is a coulomb: write 'degC'",
+    "F": "F is a farad: write 'degF'",
+    "A": "A is an ampere: write 'Å' or 'angstrom'",
+    "ts": "The shear wave's crossing time is written 't_s'",
+}
+
+
+@dataclass(frozen=True)
+class Context:
+    """What the earlier sections of a spec tell the later ones."""
+
+    wave_time: float | None = None
+    cell: float | None = None
+    folder: Path = Path()
+    field_unit: str | None = None
+
+
+CONTEXT = ContextVar("context", default=Context())  # noqa: B039
+
+
+@contextmanager
+def context(**changes: Any) -> Iterator[None]:
+    token = CONTEXT.set(replace(CONTEXT.get(), **changes))
+    try:
+        yield
+    finally:
+        CONTEXT.reset(token)
+
+
+def _local_units(unit: str) -> dict[str, Measure]:
+    known, local = CONTEXT.get(), {}
+    for name in {"t_s", "cell", "cells"}.intersection(names_in(unit)):
+        size, dimension = (known.wave_time, "time") if name == "t_s" else (known.cell, "length")
+        if size is None:
+            raise ValueError(f"'{name}' works only in a spec, outside grid and material")
+        local[name] = Measure(Fraction(size), {dimension: 1})
+    return local
+
+
+def _hint(unit: str) -> str:
+    by_lower = {name.lower(): name for name in (*COMMON, "t_s", "cells")}
+    for name in names_in(unit):
+        if name in _HINTS:
+            return f". {_HINTS[name]}"
+        if name not in COMMON and by_lower.get(name.lower(), name) != name:
+            return f". Units are case-sensitive: did you mean '{by_lower[name.lower()]}'?"
+    return ""
+
+
+def _split(text: str) -> tuple[float, str]:
+    if len(text) > 80:
+        raise ValueError(f"{brief(text)} is longer than the limit of 80 characters for a quantity")
+    tidy = unicodedata.normalize("NFKC", text.translate(_SPELLINGS)).translate(_SPELLINGS)
+    tidy = re.sub(r"(?:°|\bdeg) +(?=[CF]\b)", "°", tidy)
+    if re.search(r"\d\s*,\s*\d", tidy):
+        raise ValueError(f"{text!r} has a comma. Write a decimal point, and no thousands separators")
+    match = _QUANTITY.fullmatch(tidy.strip())
+    if not match:
+        raise ValueError(f"{text!r} does not start with a number")
+    # NFKC would turn 10³ into 103. A second number is arithmetic, unless it is the 1 of "1/s".
+    if re.search(r"\d[⁻⁰¹²³⁴-⁹]", text) or re.match(r"(?!\s+1\s*/)[\s*/^+-]*[\d.]", match[2]):
+        raise ValueError(f"{text!r} is not a number and a unit, such as '2.5e-3 m'. It takes no arithmetic")
+    return float(match[1]), match[2].strip()
+
+
+@dataclass(frozen=True)
+class Unit:
+    """Annotates a float: `Annotated[float, Unit("Pa*s")]`.
+
+    A bare number is in that unit, and a string carries its own. A `difference` of "15 degC" is 15 K. With
+    `energy`, a temperature may be given as k_B times it.
+    """
+
+    unit: str
+    difference: bool = False
+    energy: bool = False
+
+    def read(self, value: object) -> float:
+        """The value in this unit. Raises ValueError with the cause."""
+        if isinstance(value, str):
+            number, unit = _split(value)
+            number = self._convert(number, unit, value) if unit and math.isfinite(number) else number
+        elif isinstance(value, numbers.Real) and not isinstance(value, bool):
+            number = float(value) if abs(value) < 1e300 else math.inf  # type: ignore[operator]
+        else:
+            raise ValueError(f"must be a number, or a string with a number and a unit, not {brief(value)}")
+        if not math.isfinite(number):
+            raise ValueError(f"must be a finite number, not {brief(value)}")
+        if number and not 1e-60 < abs(number) < 1e60:
+            raise ValueError(
+                f"{brief(value)} is outside the limits of 1e-60 and 1e60 on the size of a number"
+            )
+        return number
+
+    def _convert(self, number: float, unit: str, text: str) -> float:
+        wanted = CONTEXT.get().field_unit if self.unit == OF_FIELD else self.unit
+        if wanted is None:
+            raise ValueError(f"{text!r} can have a unit only in a spec with a valid model")
+        try:
+            given, target = parse_unit(unit, _local_units(unit)), parse_unit(wanted, {})
+            for measure in (target, *(_KELVINS if self.energy else ())):
+                if measure.powers == given.powers:
+                    shift = 0 if self.difference else given.zero - measure.zero
+                    converted = (exact(number) * given.size + shift) / measure.size
+                    return float(converted) if abs(converted) < 1e300 else math.inf
+            raise ValueError(f"'{unit}' measures {given.dimensions()}, not {target.dimensions()}")
+        except ValueError as error:
+            goal = wanted or "a pure number"
+            raise ValueError(f"{text!r} cannot be converted to {goal}: {error}{_hint(unit)}") from None
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
+        return core_schema.no_info_before_validator_function(self.read, handler(source))
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
+        return {**handler(schema), "type": ["number", "string"], "unit": self.unit}

@@ -1,0 +1,35 @@
+"""The code in docs/plugins.md runs. Its kernel is interpreted here, which gives the same numbers."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+PAGE = (Path(__file__).parents[2] / "docs" / "plugins.md").read_text()
+
+
+def write_tutorial(folder, with_kernel):
+    (folder / "qsep_bingham").mkdir(exist_ok=True)
+    files = dict(re.findall(r"^`(\S+)`:\n\n```\w+\n(.*?)^```", PAGE, re.MULTILINE | re.DOTALL))
+    if with_kernel:
+        method = re.search(r"```python\n(    def relax.*?)```", PAGE, re.DOTALL)[1]
+        model = files["qsep_bingham/__init__.py"]
+        files["qsep_bingham/__init__.py"] = model.replace(
+            "\n\n@qsep.hookimpl", f"\n{method}\n\n@qsep.hookimpl"
+        )
+    for name, text in files.items():
+        (folder / name).write_text(text)
+
+
+def test_the_kernel_gives_what_numpy_does(tmp_path):
+    printed = []
+    for with_kernel in (False, True):
+        write_tutorial(tmp_path, with_kernel)
+        script = "import qsep; qsep.require_compiled = id; import try_it"
+        process = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
+        assert process.returncode == 0, process.stderr
+        printed.append([float(word) for word in process.stdout.split()])
+    assert printed[1] != printed[0]
+    assert printed[1] == pytest.approx(printed[0], rel=0.01)

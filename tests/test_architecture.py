@@ -1,0 +1,128 @@
+"""Who may import what."""
+
+import ast
+from functools import cache
+from importlib.metadata import entry_points
+from importlib.util import find_spec, resolve_name
+from pathlib import Path
+
+import pytest
+
+import qsep
+from qsep._interfaces.plugin import kind_of, registry
+
+# Each imports only those before it. docs/architecture.md has the same list.
+LAYERS = [
+    "indexing",
+    "_base",
+    "_values",
+    "_grid",
+    "_interfaces",
+    "_storage",
+    "_spec",
+    "_engine",
+    "_analysis",
+    "_running",
+    "testing",
+    "_cli",
+    "__main__",
+]
+
+
+@cache
+def sources(package):
+    (folder,) = find_spec(package).submodule_search_locations
+    return {path: ast.parse(path.read_bytes()) for path in Path(folder).rglob("*.py")}
+
+
+def imports(tree):
+    """The dotted name of everything that is imported from outside the package."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+PACKAGES = [entry.module for entry in entry_points(group="qsep") if entry.dist.name == "qsep"]
+
+
+def test_the_engine_imports_no_plugin():
+    for path, tree in sources("qsep").items():
+        assert not [name for name in imports(tree) if name.split(".")[0] in PACKAGES], path
+
+
+def test_the_engine_names_no_kind_but_the_defaults():
+    # The velocity gradient is also a quantity that frames hold.
+    forbidden = {"chi", *map(kind_of, registry().origins)} - {"velocity_gradient"}
+    defaults = {"stz", "auto", "periodic"}
+    # Pictures label χ, and the tests for plugins take the direct solver as their reference.
+    outside_the_engine = {"_analysis": {"chi"}, "testing": {"direct"}}
+    assert forbidden > defaults
+    for path, tree in sources("qsep").items():
+        strings = {node.value for node in ast.walk(tree) if isinstance(node, ast.Constant)}
+        assert strings & forbidden <= defaults | outside_the_engine.get(path.parent.name, set()), path
+
+
+@pytest.mark.parametrize("package", PACKAGES)
+def test_plugins_use_only_public_names(package):
+    for path, tree in sources(package).items():
+        used = [name.split(".") for name in imports(tree)]
+        used += [
+            [node.value.id, node.attr]
+            for node in ast.walk(tree)
+            if isinstance(node, ast.Attribute) and isinstance(node.value, ast.Name)
+        ]
+        for first, *rest in used:
+            if first == "qsep" and rest:
+                assert rest[0] in qsep.__all__, path
+            elif first in PACKAGES and first != package:
+                assert not any(part.startswith("_") for part in rest), path
+
+
+def test_one_module_imports_mpi4py():
+    trees = {path: tree for package in ["qsep", *PACKAGES] for path, tree in sources(package).items()}
+    users = [path for path, tree in trees.items() if any("mpi4py" in name for name in imports(tree))]
+    assert [path.name for path in users] == ["ranks.py"]
+
+
+def test_every_public_name_exists():
+    for name in qsep.__all__:
+        getattr(qsep, name)
+
+
+def layers_used(tree, package):
+    """By every import, wherever it stands: in a function, or for the type checker alone."""
+    for node in ast.walk(tree):
+        names = []
+        if isinstance(node, ast.Import):
+            names = [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            names = [f"{module}.{alias.name}" for alias in node.names]
+        for first, *rest in (name.split(".") for name in names):
+            if first == "qsep" and rest != ["__version__"]:
+                # The public names come from every layer before the command line.
+                yield rest[0] if rest and rest[0] in LAYERS else "_cli"
+
+
+def test_each_layer_imports_only_those_before_it():
+    top = Path(qsep.__file__).parent
+    for path, tree in sources("qsep").items():
+        parts = path.relative_to(top).with_suffix("").parts
+        if parts != ("__init__",):
+            allowed = LAYERS[: LAYERS.index(parts[0]) + 1]
+            assert set(layers_used(tree, ".".join(["qsep", *parts[:-1]]))) <= set(allowed), path
+
+
+@pytest.mark.parametrize(
+    ("code", "layer"),
+    [
+        ("def f():\n from .._engine.sample import Sample", "_engine"),
+        ("if TYPE_CHECKING:\n from .. import _spec", "_spec"),
+        ("import qsep._running.run", "_running"),
+        ("from .. import run", "_cli"),
+    ],
+)
+def test_a_hidden_import_is_seen(code, layer):
+    assert list(layers_used(ast.parse(code), "qsep._grid")) == [layer]
