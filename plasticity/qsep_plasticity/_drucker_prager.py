@@ -12,7 +12,8 @@ class DruckerPrager(qsep.PlasticityModel):
     """Drucker–Prager flow, whose strength grows with pressure, and which dilates.
 
     With p = tr(σ)/3 and ε the time integral of d, it flows while s + α p − max(c + H ε, 0) = 2 η d ≥ 0,
-    as Dpl = d (σ₀/s + 2β I/3). At the apex of the cone, s is 0 and the volume grows as much as it must.
+    as Dpl = d (σ₀/s + 2β I/3). At the apex of the cone s is 0, and what is left of the overstress opens the
+    material by associated flow, whatever β is: α p − max(c + H ε, 0) = 2 η (d + e), and Dpl gains 2α e I/3.
     """
 
     kind: str = "drucker_prager"
@@ -51,9 +52,9 @@ class DruckerPrager(qsep.PlasticityModel):
         deviator, stress = cells.deviator()
         twice_shear, strain = 2 * cells.material.shear, cells.state["accumulated_strain"]
         tension = self.friction / 3 * cells.stress[:3].sum(axis=0)
-        # How fast the overstress falls with the step's strain: by dilation, and by viscosity.
-        dilation = 2 * cells.material.bulk * self.friction * self.dilatancy
-        resistance = dilation + 2 * self.viscosity / cells.step
+        # How fast the overstress falls with the step's strain: by viscosity, and by dilation.
+        bulk, drag = cells.material.bulk, 2 * self.viscosity / cells.step
+        resistance = drag + 2 * bulk * self.friction * self.dilatancy
         # The strength is the larger of two lines, so the strain is the smaller of their two answers.
         cohesive = (stress + tension - self.cohesion - self.hardening * strain) / (
             twice_shear + resistance + self.hardening
@@ -62,9 +63,9 @@ class DruckerPrager(qsep.PlasticityModel):
         shear = np.minimum(on_cone, stress / twice_shear)
         strain += shear
         swelling = 2 * self.dilatancy * shear
-        if (apex := on_cone > shear).any() and self.friction:
-            excess = tension[apex] - np.maximum(self.cohesion + self.hardening * strain[apex], 0.0)
-            share = dilation / resistance if resistance else 1.0
-            swelling[apex] = share * excess / (cells.material.bulk * self.friction)
+        if self.friction:
+            # This is positive only past the apex, where shear has used up s and not yet the overstress.
+            left = tension - resistance * shear - np.maximum(self.cohesion + self.hardening * strain, 0.0)
+            swelling += np.maximum(left, 0.0) / (bulk * self.friction + drag / (2 * self.friction))
         np.multiply(deviator, shear / np.maximum(stress, 1e-30 * self.cohesion), out=cells.plastic_strain)
         cells.plastic_strain[:3] += swelling / 3

@@ -1,6 +1,7 @@
 """Shear transformation zones, whose number is set by an effective temperature χ."""
 
 import math
+from abc import abstractmethod
 from typing import ClassVar
 
 import numpy as np
@@ -13,9 +14,12 @@ from ._units import BOLTZMANN, Energy, Volume
 
 qsep.require_compiled(_stz_kernels)
 
+# The most by which an explicit sub-step lowers the stress, over s_Y.
+_SUB_STEP_DROP = 0.002
+
 
 class _EffectiveTemperature(qsep.DeviatoricModel):
-    """c₀ dχ/dt = 2 d s (χ∞ − χ)/s_Y + l² ∇·(d ∇χ), whatever the flow rule."""
+    """dχ/dt = 2 d s (χ∞ − χ)/(c₀ s_Y) + A ∇·(d ∇χ), whatever the flow rule. Each model gives its A."""
 
     default_chi: ClassVar[float] = 600.0
 
@@ -27,10 +31,18 @@ class _EffectiveTemperature(qsep.DeviatoricModel):
     formation_energy: Energy = Field(21000.0, ge=0, description="e_z, in kelvin or as an energy")
     diffusion_length: qsep.Length = Field(0.0, ge=0, description="l")
 
+    @property
+    @abstractmethod
+    def _diffusion_area(self) -> float: ...
+
     def state_fields(self) -> tuple[qsep.StateField, ...]:
-        spread = self.diffusion_length**2 / self.heat_capacity
         chi = qsep.StateField(
-            "chi", "K", default=self.default_chi, lower=0, strict=True, plastic_diffusivity=spread
+            "chi",
+            "K",
+            default=self.default_chi,
+            lower=0,
+            strict=True,
+            plastic_diffusivity=self._diffusion_area,
         )
         return (chi,)
 
@@ -41,17 +53,34 @@ class _EffectiveTemperature(qsep.DeviatoricModel):
         heating = 2 / (self.yield_stress * self.heat_capacity) * rate * stress
         return {"chi": heating * (self.chi_steady - state["chi"])}
 
+    def relax_explicitly(self, cells: qsep.Cells) -> float | None:
+        self._require_stable_heating(cells.material)
+        return super().relax_explicitly(cells)
+
+    def _require_stable_heating(self, material: qsep.Material) -> None:
+        least = _SUB_STEP_DROP * self.yield_stress / material.shear
+        if self.heat_capacity < least:
+            raise qsep.RunError(
+                f"The explicit scheme needs a heat_capacity of at least {least:.3g}, or its sub-steps heat χ "
+                "past chi_steady. Raise it, or use the implicit scheme"
+            )
+
 
 class Stz(_EffectiveTemperature):
     """Shear transformation zones, with the values for Vitreloy 1.
 
-    d = exp(−e_z/χ − Δ/θ) cosh(Ω ε₀ s / k_B θ) (1 − s_Y/s) / τ₀ above the yield stress.
+    d = exp(−e_z/χ − Δ/θ) cosh(Ω ε₀ s / k_B θ) (1 − s_Y/s) / τ₀ above the yield stress, and
+    c₀ dχ/dt = 2 d s (χ∞ − χ)/s_Y + l² ∇·(d ∇χ).
     """
 
     kind: str = "stz"
     barrier: Energy = Field(8000.0, ge=0, description="Δ, in kelvin or as an energy")
     activation_volume: Volume = Field(300e-30, ge=0, description="Ω")
     temperature: qsep.Temperature = Field(400.0, gt=0, description="θ, of the bath")
+
+    @property
+    def _diffusion_area(self) -> float:
+        return self.diffusion_length**2 / self.heat_capacity
 
     @property
     def _bias(self) -> float:
@@ -84,6 +113,7 @@ class Stz(_EffectiveTemperature):
     def relax_explicitly(self, cells: qsep.Cells) -> float | None:
         if not self._is_compiled_law:
             return super().relax_explicitly(cells)
+        self._require_stable_heating(cells.material)
         chi = cells.state["chi"].reshape(1, -1)
         _stz_kernels.relax_explicitly(cells.stress, chi, self._law(cells), cells.plastic_strain)
         return None
@@ -103,7 +133,8 @@ class Stz(_EffectiveTemperature):
 class StzHinkle(_EffectiveTemperature):
     """The athermal STZ rule of Hinkle and others, with their values for a CuZr glass.
 
-    d = (ε₀/τ₀) exp(−e_z/χ) [s − 2 + (2 + s) exp(−s)] (1 − 1/s) for s > 1, with s in units of s_Y.
+    d = (ε₀/τ₀) exp(−e_z/χ) [s − 2 + (2 + s) exp(−s)] (1 − 1/s) for s > 1, with s in units of s_Y, and
+    dχ/dt = 2 d s (χ∞ − χ)/c₀ + l² ∇·(d ∇χ). Unlike in `stz`, c₀ does not divide the diffusion.
     """
 
     default_chi: ClassVar[float] = 2000.0
@@ -113,6 +144,10 @@ class StzHinkle(_EffectiveTemperature):
     heat_capacity: qsep.Number = Field(0.3, gt=0, description="c₀")
     chi_steady: qsep.Temperature = Field(2730.0, gt=0, description="χ∞")
     diffusion_length: qsep.Length = Field(4.01e-10, ge=0, description="l")
+
+    @property
+    def _diffusion_area(self) -> float:
+        return self.diffusion_length**2
 
     def flow_rate(self, stress: np.ndarray, state: qsep.State) -> np.ndarray:
         s = np.maximum(stress / self.yield_stress, 1.0)

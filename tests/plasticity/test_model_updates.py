@@ -9,20 +9,9 @@ from scipy.optimize import brentq
 import qsep
 from helpers import S_Y, SHEAR_MODULUS, T_S
 from qsep_plasticity import DruckerPrager, FreeVolume, Perzyna, Stz, StzHinkle
+from random_cells import make_cells
 
 TWICE_SHEAR = 2 * SHEAR_MODULUS
-
-
-def make_cells(model, stresses, step, last_rate=0.0, **state):
-    """Cells with those deviatoric stresses, in random directions and under random pressures."""
-    n, random = len(stresses), np.random.default_rng(3)
-    state = {field.name: np.full(n, state.get(field.name, field.default)) for field in model.state_fields()}
-    material, garbage = qsep.Material.model_validate({}), np.full((6, n), np.nan)
-    cells = qsep.Cells(material, step, random.normal(size=(6, n)), np.full(n, last_rate), state, garbage)
-    deviator, size = cells.deviator()
-    cells.stress = deviator / size * stresses
-    cells.stress[:3] += S_Y * random.normal(size=n)
-    return cells
 
 
 def strain_along_deviator(cells):
@@ -149,5 +138,7 @@ def test_drucker_prager_returns_to_its_cone_or_apex(hardening, viscosity):
     apex, flows = stress < 1e-9 * S_Y, strain > 0
     assert apex.any() and (flows & ~apex).any() and not flows.all()
     assert (over[~flows] <= 0).all()
-    np.testing.assert_allclose(over[flows], viscosity * swelling[flows] / 0.3 / 0.1, atol=1e-9 * S_Y)
+    opening = (swelling - 0.3 * 2 * strain) / (2 * 0.8)
+    assert (opening[apex] > 0).all()
+    np.testing.assert_allclose(over[flows], 2 * viscosity * (strain + opening)[flows] / 0.1, atol=1e-9 * S_Y)
     np.testing.assert_allclose(swelling[~apex], 0.3 * 2 * strain[~apex], atol=1e-15)

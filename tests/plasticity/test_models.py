@@ -99,6 +99,25 @@ def test_hinkle_follows_its_ode_at_the_rate_of_molecular_dynamics():
     assert max(errors(result, hinkle, "chi", gradient)) < 5e-3
 
 
+@pytest.mark.parametrize(("kind", "divisor"), [("stz", 0.3), ("stz_hinkle", 1.0)])
+def test_a_ripple_in_chi_decays_with_the_plastic_strain(kind, divisor, tmp_path):
+    """With e_z = 0 the flow is uniform, and diffusion alone damps a ripple by exp(−l² k² ε / divisor)."""
+    count, length = 32, 0.004
+    ripple = np.sin(2 * np.pi * (np.arange(count) + 0.5) / count).reshape(1, count, 1)
+    np.save(tmp_path / "chi.npy", 700 + 50 * ripple)
+    sections = {
+        "grid": {"cells": [1, count, 1], "size": [0.01] * 3},
+        "initial": {"chi": {"kind": "file", "path": tmp_path / "chi.npy"}},
+        "output": {"frames": 1, "dtype": "float64", "fields": ["chi", "plastic_strain"]},
+    }
+    model = {"kind": kind, "formation_energy": 0, "heat_capacity": 0.3}
+    plain, diffused = (run({**model, "diffusion_length": each}, **sections) for each in (0, length))
+    damping = np.vdot(diffused.field("chi"), ripple) / np.vdot(plain.field("chi"), ripple)
+    exponent = (length * 2 * np.pi / 0.01) ** 2 * diffused.field("plastic_strain").mean() / divisor
+    assert exponent > 0.2
+    assert -math.log(damping) == pytest.approx(exponent, rel=0.01)
+
+
 @pytest.mark.parametrize("time", [{"tolerance": 1e-4}, {"scheme": "explicit"}], ids=["implicit", "explicit"])
 def test_free_volume_follows_its_ode(time):
     result = run("free_volume", GENERAL, 0.06, time)
@@ -140,10 +159,28 @@ def test_drucker_prager_dilates_at_constant_pressure():
     )
 
 
-@pytest.mark.parametrize("dilatancy", [0.0, 0.2])
-def test_drucker_prager_holds_no_more_tension_than_its_apex(dilatancy):
-    model = {"kind": "drucker_prager", "cohesion": 1e7, "friction": 0.5, "dilatancy": dilatancy}
-    assert run(model, RATE * np.eye(3), 1e-3).history["stress_xx"][-1] == pytest.approx(2e7, rel=1e-3)
+@pytest.mark.parametrize("viscosity", [0.0, 1e-6])
+@pytest.mark.parametrize("dilatancy", [0.0, 1e-20, 0.2])
+def test_drucker_prager_holds_no_more_tension_than_its_apex(dilatancy, viscosity):
+    model = {"kind": "drucker_prager", "friction": 0.5, "dilatancy": dilatancy, "viscosity": viscosity}
+    assert run(model, RATE * np.eye(3), 0.02).history["stress_xx"][-1] == pytest.approx(1.7e9, rel=1e-6)
+
+
+@pytest.mark.parametrize("scheme", ["implicit", "explicit"])
+@pytest.mark.parametrize("dilatancy", [0.0, 0.2, 0.5])
+def test_a_viscous_apex_is_a_maxwell_element(dilatancy, scheme):
+    """Past p = c/α, dp/dt = K [tr D − α (α p − c)/η]. The strains are small, so that the box barely grows."""
+    cohesion, friction, viscosity = 1e6, 0.5, 1e7
+    keys = {"cohesion": cohesion, "friction": friction, "dilatancy": dilatancy, "viscosity": viscosity}
+    time = {"scheme": scheme, "step": 1e-7 / RATE}
+    history = run({"kind": "drucker_prager", **keys}, RATE * np.eye(3), 4e-5, time).history
+    apex, loading = cohesion / friction, 3 * BULK_MODULUS * RATE
+    relaxation_time = viscosity / (BULK_MODULUS * friction**2)
+    since = np.maximum(history["time"] - apex / loading, 0)
+    overstress = -loading * relaxation_time * np.expm1(-since / relaxation_time)
+    assert overstress[-1] > apex
+    expected = np.minimum(loading * history["time"], apex) + overstress
+    np.testing.assert_allclose(history["stress_xx"], expected, rtol=5e-3)
 
 
 def test_elastic_never_flows():
