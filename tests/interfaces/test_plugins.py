@@ -3,11 +3,12 @@
 import json
 import subprocess
 import sys
+import warnings
 
 import pytest
 
 import qsep
-from helpers import cli, spec
+from helpers import SHEAR_MODULUS, cli, spec
 from qsep._interfaces.plugin import registry
 from qsep._spec.schema import spec_schema
 from spec_helpers import mistakes, read
@@ -68,12 +69,42 @@ def test_a_plugin_gets_units_validation_a_schema_and_its_version(install):
 
 def test_a_clash_names_both(install):
     install("acme", PLUGIN.format(kind="pure_shear"))
-    names = ("acme.Stretch", "qsep_transforms", "PureShear")
+    install("zenith", PLUGIN.format(kind="pure_shear"))
+    names = ("acme.Stretch", "zenith.Stretch")
     message = mistakes(spec(transform={"kind": "pure_shear", "rate": 1e-3}))
     assert all(name in message for name in names)
     assert read(spec()).transform.kind == "simple_shear"
     listing = cli("plugins")
     assert all(name in listing.stdout + listing.stderr for name in names)
+
+
+def test_a_built_in_gives_way_with_a_warning(install):
+    install("acme", PLUGIN.format(kind="Pure_Shear"))
+    hides = r"'pure_shear' is acme\.Stretch \(from acme\), which hides the built-in .*PureShear"
+    theirs = {"kind": "pure_shear", "weights": [2]}
+    with pytest.warns(qsep.QsepWarning, match=hides):
+        found = read(spec(transform=theirs))
+    assert (found.transform.weights, found.resolved()["versions"]["acme"]) == ((2,), "1.2")
+    with pytest.warns(qsep.QsepWarning, match=hides):
+        assert qsep.installed(qsep.Transform)["pure_shear"].__module__ == "acme"
+    with pytest.warns(qsep.QsepWarning, match=hides):
+        definitions = spec_schema()["$defs"]
+    assert {"$ref": "#/$defs/Stretch"} in definitions["Transform"]["anyOf"]
+    assert "PureShear" not in definitions
+    listing = cli("plugins")
+    assert listing.stderr.count("hides the built-in") == 1
+    (line,) = [line for line in listing.stdout.splitlines() if line.startswith("  pure_shear")]
+    assert line.endswith("Stretches along x. (from acme)")
+    with warnings.catch_warnings(action="error"):
+        assert read(spec()).transform.kind == "simple_shear"
+
+
+def test_a_default_kind_gives_way_too(install):
+    source = "import qsep_plasticity, qsep\nclass Mine(qsep_plasticity.Elastic):\n    kind: str = 'stz'\n"
+    install("acme", source + HOOK + "return [Mine]")
+    with pytest.warns(qsep.QsepWarning, match="'stz' is acme.Mine"):
+        result = qsep.run(spec())
+    assert result.history["stress_xz"][-1] == pytest.approx(SHEAR_MODULUS * 0.04, rel=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -39,8 +39,8 @@ def list_plugins() -> str:
     for section, kind, plugin in _installed():
         if section not in lines:
             lines += ["", section]
-        package = registry().origins[plugin][0]
-        summary = _docstring(plugin).partition("\n")[0] + ("" if package == "qsep" else f" (from {package})")
+        package = "" if registry().is_built_in(plugin) else f" (from {registry().origins[plugin][0]})"
+        summary = _docstring(plugin).partition("\n")[0] + package
         lines.append(f"  {kind:19} {summary}")
         if keys := ", ".join(_keys(plugin)):
             lines += textwrap.wrap(keys, 110, initial_indent=" " * 22 + "keys: ", subsequent_indent=" " * 28)

@@ -9,11 +9,12 @@ import pluggy
 from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
 from pydantic_core import core_schema
 
-from .._base.errors import brief, suggest
+from .._base.errors import brief, suggest, warn
 from .._values.section import Section, invalid
 from .setting import Setting
 
 hookimpl = pluggy.HookimplMarker("qsep")
+OWN_DISTRIBUTION = "qsep"
 
 
 class Plugin(Section):
@@ -45,12 +46,34 @@ class Registry:
     origins: dict[type[Plugin], tuple[str, str]] = field(default_factory=dict)
     failures: list[str] = field(default_factory=list)
 
-    def kinds(self, interface: type[P]) -> dict[str, list[type[P]]]:
+    def _offered(self, interface: type[P]) -> dict[str, list[type[P]]]:
         found: dict[str, list[type[P]]] = {}
         for plugin in self.origins:
             if issubclass(plugin, interface):
                 found.setdefault(kind_of(plugin).lower(), []).append(plugin)
         return dict(sorted(found.items()))
+
+    def is_built_in(self, plugin: type[Plugin]) -> bool:
+        return self.origins[plugin][0] == OWN_DISTRIBUTION
+
+    def _name(self, plugin: type[Plugin]) -> str:
+        return f"{plugin.__module__}.{plugin.__name__} (from {self.origins[plugin][0]})"
+
+    def kinds(self, interface: type[P]) -> dict[str, list[type[P]]]:
+        """A built-in gives way to another package's plugin, which may have had the name first."""
+        return {
+            kind: [plugin for plugin in plugins if not self.is_built_in(plugin)] or plugins
+            for kind, plugins in self._offered(interface).items()
+        }
+
+    def warn_of_hidden(self, interface: type[P], winner: type[P]) -> None:
+        kind = kind_of(winner).lower()
+        for plugin in self._offered(interface)[kind]:
+            if plugin is not winner:
+                warn(
+                    f"The kind '{kind}' is {self._name(winner)}, which hides the built-in "
+                    f"{self._name(plugin)}. To have both, give the first another kind"
+                )
 
     def find(self, interface: type[P], kind: str) -> type[P]:
         kinds = self.kinds(interface)
@@ -60,10 +83,9 @@ class Registry:
                 ". ".join([f"{brief(kind)} is not a known kind", suggest(kind, kinds), *self.failures])
             )
         if len(found) > 1:
-            names = [
-                f"{plugin.__module__}.{plugin.__name__} (from {self.origins[plugin][0]})" for plugin in found
-            ]
-            raise ValueError(f"{' and '.join(names)} both have the kind '{kind}'. Uninstall or rename one")
+            names = " and ".join(map(self._name, found))
+            raise ValueError(f"{names} both have the kind '{kind}'. Uninstall or rename one")
+        self.warn_of_hidden(interface, found[0])
         return found[0]
 
 
@@ -103,7 +125,10 @@ def registry() -> Registry:
 
 def installed(interface: type[P]) -> dict[str, type[P]]:
     """The installed implementations of an interface, by kind."""
-    return {kind: found[0] for kind, found in registry().kinds(interface).items() if len(found) == 1}
+    usable = {kind: found[0] for kind, found in registry().kinds(interface).items() if len(found) == 1}
+    for plugin in usable.values():
+        registry().warn_of_hidden(interface, plugin)
+    return usable
 
 
 def choose(interface: type[P], value: Any, default: str | None = None) -> P:
