@@ -1,13 +1,12 @@
 """Writes a run down. All ranks call every method, and the root does the writing."""
 
-import os
 from typing import Any
 
 from .._base.errors import SpecError, warn
 from .._engine.simulation import Simulation
 from .._grid.ranks import Ranks
 from .._spec.spec import Spec
-from .._storage.checkpoints import KEPT, Damaged, checkpoints_in, read_checkpoint, write_checkpoint
+from .._storage.checkpoints import KEPT, checkpoints_in, read_checkpoint, write_checkpoint
 from .._storage.files import (
     FORMAT_VERSION,
     HISTORY,
@@ -22,7 +21,7 @@ from .._storage.files import (
 )
 from .._storage.folder import remove_outputs
 from .._storage.frames import Pose, add_field, begin_frame, write_series
-from .._storage.hdf5 import SharedFile
+from .._storage.hdf5 import Damaged, SharedFile
 from .._storage.history import HistoryWriter, column_units
 
 
@@ -54,6 +53,7 @@ class Recorder:
     def restore(self) -> None:
         """Go back to the newest sound checkpoint, and drop all that was written after it."""
         names = self._ranks.on_root(lambda: checkpoints_in(self._files))
+        history_bytes = self._ranks.on_root(lambda: self._files.size(HISTORY))
         problems = []
         for index, name in enumerate(names):
             try:
@@ -61,20 +61,23 @@ class Recorder:
             except Damaged as damage:
                 problems.append(f"The checkpoint {self._files.source(name)} is damaged: {damage}")
                 continue
+            if history_bytes < record["history_bytes"]:
+                problems.append(f"{self._files.source(HISTORY)} has lost rows that came before {name}")
+                continue
             for problem in problems:
                 warn(f"{problem}. Going on from {name}")
             return self._rewind(record, names[index:])
         raise SpecError("\n".join([*problems, "No checkpoint is sound. To start again, use --overwrite"]))
 
     def _read_checkpoint(self, name: str) -> dict[str, Any]:
-        record = read_checkpoint(self._files, name, self._ranks, self._box, self._simulation.arrays())
-        if self._ranks.on_root(self._history_on_disk) < record["history_bytes"]:
-            raise Damaged(f"{HISTORY} has lost rows that came before it")
-        return record
-
-    def _history_on_disk(self) -> int:
-        path = f"{self._files.path}/{HISTORY}"
-        return os.path.getsize(path) if os.path.exists(path) else 0
+        try:
+            return read_checkpoint(self._files, name, self._ranks, self._box, self._simulation.arrays())
+        except SpecError as error:
+            # It may be sound, and going back would remove it and the frames since the one before.
+            raise SpecError(
+                f"{error}\nNothing was changed. Resume when it can be read, or move it out of the folder to "
+                "go on without it"
+            ) from None
 
     def _rewind(self, record: dict[str, Any], checkpoints: list[str]) -> None:
         self._simulation.restore(record["engine"])
@@ -82,11 +85,11 @@ class Recorder:
         self._history.length = record["history_bytes"]
 
         def trim() -> None:
+            self._history.flush()  # First, so that nothing is removed if it cannot be written.
             self._write_status("running")
             write_series(self._files, self.times)
             frames = map(frame_name, range(len(self.times)))
             remove_outputs(self._files, keep={STATUS, SPEC, HISTORY, SERIES, *frames, *checkpoints})
-            self._history.flush()
             self._write_spec()
 
         self._ranks.on_root(trim)

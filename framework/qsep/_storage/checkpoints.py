@@ -10,16 +10,12 @@ import numpy as np
 
 from .._grid.partition import Box
 from .._grid.ranks import Ranks
-from .files import CHECKPOINT, Files, require_known_format
-from .hdf5 import SharedFile, read_block, slabs
+from .files import CHECKPOINT, Files
+from .hdf5 import Damaged, SharedFile, opened, read_block, slabs
 
 KEPT = 2
 _ODD_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio.
 Arrays = Mapping[str, np.ndarray]
-
-
-class Damaged(Exception):
-    """A checkpoint cannot be trusted."""
 
 
 def checkpoints_in(files: Files) -> list[str]:
@@ -46,8 +42,8 @@ def write_checkpoint(
     """`record` is the JSON data that goes with the arrays."""
     text = json.dumps({**record, "checksum": _checksum(ranks, box, arrays)}).encode()
 
-    def add_record(opened: h5py.File) -> None:
-        dataset = opened.create_dataset("record", data=np.frombuffer(text, np.uint8))
+    def add_record(written: h5py.File) -> None:
+        dataset = written.create_dataset("record", data=np.frombuffer(text, np.uint8))
         dataset.attrs.update(crc32=zlib.crc32(text), unit="", description="JSON in UTF-8")
 
     file.edit(add_record)
@@ -56,18 +52,13 @@ def write_checkpoint(
 
 
 def _read(files: Files, name: str, box: Box, arrays: Arrays) -> dict[str, Any]:
-    try:
-        with h5py.File(files.source(name), "r", locking=False) as file:
-            version = file.attrs["format_version"]
-            text = file["record"][:].tobytes()
-            if zlib.crc32(text) != file["record"].attrs["crc32"]:
-                raise Damaged("its record does not match its checksum")
-            for key, block in arrays.items():
-                for part, slab in slabs(box, block):
-                    slab[...] = read_block(file["arrays"][key], part)
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
-        raise Damaged(f"it cannot be read: {error}") from None
-    require_known_format(version, name)
+    with opened(files, name) as file:
+        text = file["record"][:].tobytes()
+        if zlib.crc32(text) != file["record"].attrs["crc32"]:
+            raise Damaged("its record does not match its checksum")
+        for key, block in arrays.items():
+            for part, slab in slabs(box, block):
+                slab[...] = read_block(file["arrays"][key], part)
     return json.loads(text)
 
 

@@ -9,6 +9,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .._base.errors import RunError, SpecError
 
 FORMAT_VERSION = 1
@@ -44,6 +46,15 @@ def _writing(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise _cannot_write(path, error) from None
+
+
+@contextmanager
+def reading(path: object) -> Iterator[None]:
+    """The system's refusal says nothing of what a file holds."""
+    try:
+        yield
+    except OSError as error:
+        raise SpecError(f"{path}: cannot be read: {error.strerror or error}") from None
 
 
 class _DiskFile(io.FileIO):
@@ -90,13 +101,21 @@ class DiskFiles:
         self.path = path.absolute()
 
     def names(self) -> list[str]:
-        return sorted(os.listdir(self.path)) if self.path.is_dir() else []
+        with reading(self.path), suppress(FileNotFoundError, NotADirectoryError):
+            return sorted(os.listdir(self.path))
+        return []
 
     def source(self, name: str) -> Path:
         return self.path / name
 
     def read(self, name: str) -> bytes:
-        return (self.path / name).read_bytes()
+        with reading(self.path / name):
+            return (self.path / name).read_bytes()
+
+    def size(self, name: str) -> int:
+        """0 if there is no such file."""
+        with reading(self.path / name):
+            return (self.path / name).stat().st_size if name in self.names() else 0
 
     @contextmanager
     def create(self, name: str) -> Iterator[NewFile]:
@@ -143,6 +162,10 @@ class MemoryFiles:
     def __init__(self) -> None:
         self._contents: dict[str, bytearray] = {}
 
+    def __getstate__(self) -> dict[str, Any]:
+        # Arrays go from rank to rank as they lie, where bytes would be copied twice on the way.
+        return {"_contents": {name: np.frombuffer(data, np.uint8) for name, data in self._contents.items()}}
+
     def names(self) -> list[str]:
         return sorted(self._contents)
 
@@ -151,6 +174,9 @@ class MemoryFiles:
 
     def read(self, name: str) -> bytes:
         return bytes(self._contents[name])
+
+    def size(self, name: str) -> int:
+        return len(self._contents.get(name, b""))
 
     @contextmanager
     def create(self, name: str) -> Iterator[NewFile]:
@@ -181,11 +207,10 @@ def format_json(data: Any) -> str:
 
 def read_json(files: Files, name: str) -> dict[str, Any]:
     where = (files.path or Path()) / name
+    text = files.read(name)
     try:
-        data = json.loads(files.read(name))
+        data = json.loads(text)
         version = data["format_version"]
-    except OSError as error:
-        raise SpecError(f"{where}: cannot be read: {error.strerror}") from None
     except (ValueError, KeyError, TypeError, RecursionError):
         raise SpecError(f"{where}: is damaged, or was not written by qsep") from None
     require_known_format(version, where)

@@ -3,20 +3,84 @@
 A dataset is indexed z, y, x, and then by component unless it is a scalar. A block is (components, x, y, z).
 """
 
+import io
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
+from .._base.errors import SpecError
 from .._grid.partition import Box
 from .._grid.ranks import Ranks
-from .files import FORMAT_VERSION, Files
+from .files import FORMAT_VERSION, Files, reading, require_known_format
 
 _SLAB_VALUES = 2**19
 # From this version of the format on, HDF5 keeps checksums of its own structures.
 _HDF5_FORMAT = ("v108", "v108")
+# HDF5's words for a layout that is newer than the library, and for a compression that it lacks.
+_UNSUPPORTED = re.compile(
+    r"superblock version|version number (for|in) .*message|filter|plugin|open directory"
+)
+
+
+class Damaged(Exception):
+    """A file's bytes could be read, and they are wrong."""
+
+
+class _WatchedFile(io.BufferedReader):
+    """Keeps the system's error, which HDF5 may report as a fault of the contents."""
+
+    error: OSError | None = None
+
+    def readinto(self, buffer: Any) -> int:
+        try:
+            return super().readinto(buffer)
+        except OSError as error:
+            self.error = error
+            raise
+
+
+@contextmanager
+def _bytes_of(source: Path | io.BytesIO) -> Iterator[io.BufferedIOBase]:
+    if not isinstance(source, Path):
+        yield source
+        return
+    with reading(source), _WatchedFile(io.FileIO(source)) as file:
+        try:
+            yield file
+        finally:
+            if file.error:
+                raise file.error
+
+
+@contextmanager
+def opened(files: Files, name: str) -> Iterator[h5py.File]:
+    """A file to read. Raises Damaged if it is, and SpecError if it only cannot be read here and now.
+
+    HDF5 is not given the path. It would refuse a file that is already open with other settings, and many
+    cluster file systems lack the locks that it wants.
+    """
+    where = (files.path or Path()) / name
+    with _bytes_of(files.source(name)) as source:
+        try:
+            with h5py.File(source, "r") as file:
+                require_known_format(file.attrs["format_version"], where)
+                yield file
+        except SpecError:
+            raise
+        except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
+            if "memory allocation failed" in str(error):
+                raise SpecError(f"{where}: cannot be read, for lack of memory: {error}") from None
+            if _UNSUPPORTED.search(str(error)):
+                raise SpecError(
+                    f"{where}: cannot be read by HDF5 {h5py.version.hdf5_version}, and may need a newer h5py "
+                    f"or a filter: {error}"
+                ) from None
+            raise Damaged(str(error)) from None
 
 
 def slabs(box: Box, block: np.ndarray) -> Iterator[tuple[Box, np.ndarray]]:

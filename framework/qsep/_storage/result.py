@@ -16,9 +16,9 @@ from .._base.tensors import to_matrix
 from .._grid.partition import Box
 from .._values.grid import Grid
 from .._values.material import Material
-from .files import HISTORY, SPEC, STATUS, DiskFiles, Files, read_json, require_known_format
+from .files import HISTORY, SPEC, STATUS, DiskFiles, Files, read_json
 from .frames import FIELDS, IMAGE, read_series
-from .hdf5 import read_block
+from .hdf5 import Damaged, opened, read_block
 from .history import parse_history
 
 
@@ -123,19 +123,18 @@ class Result:
             raise _NoSuchFrame(f"there is no frame {frame}: the run has {count} frames, numbered from 0")
         name = self._frames[frame]
         try:
-            # A frame never changes, and many cluster file systems have no locks.
-            with h5py.File(self._files.source(name), "r", locking=False if self.path else None) as file:
-                require_known_format(file.attrs["format_version"], name)
+            with opened(self._files, name) as file:
                 yield file
-        except (OSError, KeyError) as error:
-            raise SpecError(f"{(self.path or Path()) / name}: is damaged or missing: {error}") from None
+        except Damaged as damage:
+            raise SpecError(f"{(self.path or Path()) / name}: is damaged: {damage}") from None
 
 
 def load(path: str | os.PathLike[str]) -> Result:
     """Open the folder of a run, which may still be going on."""
     files = DiskFiles(Path(path))
+    names = files.names()
     if not os.path.isdir(path):
         raise SpecError(f"{path}: {'is not a folder' if os.path.exists(path) else 'does not exist'}")
-    if not all(os.path.isfile(files.source(name)) for name in (SPEC, STATUS)):
+    if SPEC not in names or STATUS not in names:
         raise SpecError(f"{path}: is not the result of a run, which has a {SPEC} and a {STATUS}")
     return Result(files)
