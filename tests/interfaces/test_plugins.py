@@ -67,6 +67,23 @@ def test_a_plugin_gets_units_validation_a_schema_and_its_version(install):
     assert spec_schema()["$defs"]["Stretch"]["properties"]["rate"]["unit"] == "1/s"
 
 
+def test_the_versions_of_nested_plugins_are_recorded(install):
+    install("acme", PLUGIN.format(kind="stretch"))
+    transform = "stretch"
+    for _ in range(3):
+        transform = {"kind": "sequence", "segments": [{"transform": transform}]}
+        assert read(spec(transform=transform)).resolved()["versions"]["acme"] == "1.2"
+
+
+def test_the_version_of_the_solver_that_auto_takes_is_recorded(install):
+    solver = (
+        "class Cheap(qsep.LinearSolver):\n kind: str = 'cheap'\n relative_cost = 1e-9\n def bind(*_): pass"
+    )
+    install("acme", f"{HOOK}return [Cheap]\n{solver}")
+    assert read(spec()).resolved()["versions"]["acme"] == "1.2"
+    assert "acme" not in read(spec(solver="multigrid")).resolved()["versions"]
+
+
 def test_a_clash_names_both(install):
     install("acme", PLUGIN.format(kind="pure_shear"))
     install("zenith", PLUGIN.format(kind="pure_shear"))

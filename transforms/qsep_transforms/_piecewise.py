@@ -59,6 +59,11 @@ class PiecewiseLinear(Transform):
         return _Path(*self.knots())
 
 
+def path_length(transform: PiecewiseLinear) -> float:
+    """The time from the first knot to the last."""
+    return float(transform._path.times[-1])
+
+
 class _PathMotion(Motion):
     """Ends at the last knot."""
 

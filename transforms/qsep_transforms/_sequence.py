@@ -1,21 +1,27 @@
 """One loading after another."""
 
 import copy
+import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
-from qsep import Count, Instant, Motion, Number, OfKind, Section, Setting, Stress, Time, Transform
+from qsep import Count, Instant, Motion, Number, OfKind, RunError, Section, Setting, Stress, Time, Transform
 from qsep.indexing import COMPONENTS
 
 from ._goal import Goal
+from ._limits import check_matrices
+from ._piecewise import PiecewiseLinear, path_length
 
 # The end of a segment and a frame often differ by rounding: by up to this fraction of a step.
 _ON_TIME = 1e-6
 _TENSORS: tuple[Literal["strain", "stress"], ...] = ("strain", "stress")
+# T is followed in advance through this many segments, however often they repeat.
+_MOST_FORESEEN = 1000
 
 
 class Until(Section):
@@ -59,29 +65,85 @@ class Sequence(Transform):
             last = index == len(self.segments) - 1 and self.repeat == 1
             try:
                 segment.transform.check(setting)
-                if segment.until == Until() and not last and not _ends_itself(segment.transform, setting):
+                if not last and _length(segment, setting) == math.inf:
                     raise ValueError("never ends. Give it `until`, with a duration, a strain or a stress")
             except ValueError as error:
                 raise ValueError(f"segments[{index}]: {error}") from None
 
     def check_path(self, setting: Setting, end: float) -> None:
-        """Only as far as the times are known in advance."""
+        """All that can be known in advance. The motion checks the rest as it goes."""
+        most_left, start_is_known = end, True
         for index, segment in enumerate(self.segments):
-            duration = segment.until.duration
-            if duration is None or segment.until.goals() or end <= 0:
-                return
+            length, asked = _length(segment, setting), _asked_length(segment, setting)
             try:
-                segment.transform.check_path(setting, min(duration, end))
+                # A segment whose start is not known counts if there may be time for all of it.
+                if asked is not None and most_left > 0 and (start_is_known or asked < most_left):
+                    segment.transform.check_path(setting, min(asked, most_left))
             except ValueError as error:
                 raise ValueError(f"segments[{index}]: {error}") from None
-            end -= duration
+            most_left -= length or 0.0
+            start_is_known = start_is_known and length is not None
+        _check_together(self, setting, end)
 
     def bind(self, setting: Setting) -> Motion:
         return _SequenceMotion(self, setting)
 
 
-def _ends_itself(transform: Transform, setting: Setting) -> bool:
-    return type(transform.bind(setting)).finished is not Motion.finished
+def _own_length(transform: Transform, setting: Setting) -> float | None:
+    """How long it lasts if left alone: infinite if it never ends, and None if only the run can tell."""
+    if isinstance(transform, PiecewiseLinear):
+        return path_length(transform)
+    if isinstance(transform, Sequence):
+        lengths = [_length(segment, setting) for segment in transform.segments]
+        total = transform.repeat * sum(filter(None, lengths))
+        return None if None in lengths and total < math.inf else total
+    return math.inf if type(transform.bind(setting)).finished is Motion.finished else None
+
+
+def _length(segment: Segment, setting: Setting) -> float | None:
+    """The same, given its `until`."""
+    own = None if segment.until.goals() else _own_length(segment.transform, setting)
+    return None if own is None else min(own, segment.until.duration or math.inf)
+
+
+def _asked_length(segment: Segment, setting: Setting) -> float | None:
+    """How long its transform must be able to go on, if that is known."""
+    if segment.until.goals():
+        return None
+    length = segment.until.duration or _own_length(segment.transform, setting)
+    # A nested sequence can tell for itself how far it is known.
+    return math.inf if length is None and isinstance(segment.transform, Sequence) else length
+
+
+def _legs(sequence: Sequence, setting: Setting, end: float) -> Iterator[tuple[Transform, float | None]]:
+    """Each loading in turn and its length, through repeats and nested sequences, up to an unknown length."""
+    lengths = [_length(segment, setting) for segment in sequence.segments]
+    for _ in range(sequence.repeat):
+        for segment, length in zip(sequence.segments, lengths):
+            if end <= 0:
+                return
+            if length is None:
+                yield segment.transform, None
+                return
+            if isinstance(segment.transform, Sequence):
+                yield from _legs(segment.transform, setting, min(length, end))
+            else:
+                yield segment.transform, min(length, end)
+            end -= length
+
+
+def _check_together(sequence: Sequence, setting: Setting, end: float) -> None:
+    """Segments that are each harmless may add up to a T that is not."""
+    time, matrix = 0.0, sequence.bind(setting).start()
+    for transform, length in itertools.islice(_legs(sequence, setting, end), _MOST_FORESEEN):
+        if length is None or not transform.prescribed:
+            return
+        with np.errstate(all="ignore"):
+            first, last = transform.kinematics(0.0)[0], transform.kinematics(length)[0]
+            time, matrix = time + length, last @ np.linalg.solve(first, matrix)
+        # Remaps may undo any stretch but one along the box's own axes.
+        if not (setting.grid.remap and matrix[~np.eye(3, dtype=bool)].any()):
+            check_matrices(np.array([time]), matrix[None])
 
 
 class _SequenceMotion(Motion):
@@ -91,7 +153,8 @@ class _SequenceMotion(Motion):
 
     def __init__(self, transform: Sequence, setting: Setting) -> None:
         super().__init__(transform)
-        self._material = setting.material
+        self._setting = setting
+        self._checked_until = [0.0] * len(transform.segments)
         self._motions = [segment.transform.bind(setting) for segment in transform.segments]
         self._fresh_states = [copy.deepcopy(motion.state) for motion in self._motions]
         self._goals = [segment.until.goals() for segment in transform.segments]
@@ -107,6 +170,7 @@ class _SequenceMotion(Motion):
         return self._motion.acceleration(self._local(now))
 
     def increment(self, now: Instant, step: float) -> np.ndarray:
+        self._require_path(now.time + step)
         return self._motion.increment(self._local(now), step)
 
     def correction(self, time: float, stress: np.ndarray) -> np.ndarray | None:
@@ -120,7 +184,8 @@ class _SequenceMotion(Motion):
 
     def next_corner(self, now: Instant) -> float:
         expected = [
-            goal.expected(now, self.gradient(now), self._material) for goal in self._goals[self._index]
+            goal.expected(now, self.gradient(now), self._setting.material)
+            for goal in self._goals[self._index]
         ]
         return min(
             self._deadline, self.state["since"] + self._motion.next_corner(self._local(now)), *expected
@@ -139,6 +204,28 @@ class _SequenceMotion(Motion):
 
     def finished(self, now: Instant) -> bool:
         return self.state["over"]
+
+    def _require_path(self, time: float) -> None:
+        """After a strain or a stress has ended a segment, only the run knows how far each path must go."""
+        index, needed = self._index, time - self.state["since"]
+        if needed <= self._checked_until[index]:
+            return
+        # A check may read a long table, so look as far ahead as the path allows.
+        transform = self.transform.segments[index].transform
+        own = _own_length(transform, self._setting) or math.inf
+        ahead = own - needed if needed <= own < math.inf else needed
+        for horizon in [*(needed + ahead / 4**tries for tries in range(10)), needed]:
+            try:
+                transform.check_path(self._setting, horizon)
+            except ValueError as error:
+                cause = str(error)
+            else:
+                self._checked_until[index] = horizon
+                return
+        raise RunError(
+            f"The sequence's segments[{index}], which began at {self.state['since']:.6g} s, cannot go on. "
+            f"In its own time, {cause}"
+        )
 
     def _enter(self, count: int, time: float) -> None:
         inner = copy.deepcopy(self._fresh_states[count % len(self._motions)])

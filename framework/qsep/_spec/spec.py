@@ -1,17 +1,18 @@
 """A whole spec. Its sections are validated in order, and each is checked against the valid ones before it."""
 
 import re
+from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from importlib.metadata import version
 from typing import Annotated, Any
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import BaseModel, Field, ValidationInfo, field_validator, model_validator
 
 from .. import __version__
 from .._base.errors import suggest
 from .._interfaces.boundary import BoundaryCondition
 from .._interfaces.plasticity import PlasticityModel
-from .._interfaces.plugin import OfKind, choose, installed, registry
+from .._interfaces.plugin import OfKind, Plugin, choose, installed, registry
 from .._interfaces.setting import Setting
 from .._interfaces.solver import LinearSolver
 from .._interfaces.transform import Transform
@@ -96,6 +97,17 @@ def _with_fields(output: Output, model: PlasticityModel) -> Output:
     if unknown := [name for name in fields if name not in choices]:
         raise invalid((("fields",), f"{name!r} is not a field. {suggest(name, choices)}") for name in unknown)
     return output.model_copy(update={"fields": fields})
+
+
+def _plugins_in(value: Any) -> Iterator[Plugin]:
+    """At any depth, such as the transforms in a sequence."""
+    if isinstance(value, Plugin):
+        yield value
+    if isinstance(value, BaseModel):
+        value = [*(getattr(value, key) for key in type(value).model_fields), value.model_extra]
+    if isinstance(value, dict | list | tuple | set | frozenset):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _plugins_in(item)
 
 
 def _default(value: Any) -> Any:
@@ -212,16 +224,13 @@ class Spec(Section):
 
     def resolved(self) -> dict[str, Any]:
         """The spec as JSON data, with every default, in SI units, and with the versions in use."""
-        plugins = [
-            self.plasticity,
-            self.transform,
-            self.solver,
-            *self.setting.boundaries,
-            *self.initial.state.values(),
-        ]
+        # `auto` stands for another solver.
+        choice = getattr(self.solver, "choice", None)
+        chosen = choice(self.setting) if self.solver.kind == "auto" and choice else None
+        used = set(map(type, _plugins_in([self, chosen])))
         origins = registry().origins
         versions = {"qsep": __version__, **{name: version(name) for name in ("numpy", "scipy", "h5py")}}
-        versions.update(origins[kind] for kind in origins if any(type(plugin) is kind for plugin in plugins))
+        versions.update(origins[kind] for kind in origins if any(issubclass(ours, kind) for ours in used))
         data = self.model_dump(mode="json", by_alias=True)
         data["material"] = {key: value for key, value in data["material"].items() if value is not None}
         return {**data, "versions": versions}
