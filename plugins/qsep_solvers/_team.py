@@ -8,9 +8,10 @@ from . import _cycle_kernels
 
 T = TypeVar("T")
 _Task = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
-# What a compiler emits for `omp parallel`. Both GNU's and LLVM's runtimes export it.
-_parallel = ctypes.CDLL(_cycle_kernels.__file__).GOMP_parallel
-_parallel.argtypes, _parallel.restype = (_Task, ctypes.c_void_p, ctypes.c_uint, ctypes.c_uint), None
+# What a compiler emits for `omp parallel`. GNU's and LLVM's runtimes export it. Without it, one thread works.
+_parallel = getattr(ctypes.CDLL(_cycle_kernels.__file__), "GOMP_parallel", None)
+if _parallel is not None:
+    _parallel.argtypes, _parallel.restype = (_Task, ctypes.c_void_p, ctypes.c_uint, ctypes.c_uint), None
 
 
 def share(pieces: Sequence[T], work: Callable[[T], None], threaded: bool) -> None:
@@ -25,7 +26,7 @@ def share(pieces: Sequence[T], work: Callable[[T], None], threaded: bool) -> Non
         except BaseException as error:  # It cannot pass through C.
             errors.append(error)
 
-    if threaded and len(pieces) > 1:
+    if threaded and len(pieces) > 1 and _parallel is not None:
         _parallel(_Task(drain), None, 0, 0)  # As many threads as the kernels have now.
     else:
         drain()

@@ -16,11 +16,13 @@ def require_compiled(module: ModuleType) -> None:
 
 
 def check_cpu(built_for: Path, cpu_info: Path) -> None:
-    if not (built_for.exists() and cpu_info.exists()):
+    try:
+        needed = set(built_for.read_text().split())
+        with cpu_info.open() as lines:
+            listed = next((line for line in lines if line.startswith(("flags", "Features"))), None)
+    except OSError:  # Only Linux lists what its CPU can do.
         return
-    with cpu_info.open() as lines:
-        listed = next((line for line in lines if line.startswith(("flags", "Features"))), None)
-    missing = set(built_for.read_text().split()) - set(listed.split()) if listed else set()
+    missing = needed - set(listed.split()) if listed else set()
     if missing:
         raise InstallError(
             f"qsep was compiled for a CPU with {', '.join(sorted(missing))}, which this one lacks. "

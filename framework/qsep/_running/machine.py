@@ -39,9 +39,18 @@ def _numbers(*paths: Path) -> list[int]:
     return numbers if all(number > 0 for number in numbers) else []
 
 
+def _physical_memory() -> float:
+    """Infinite where the system does not say, so that no run is refused on a guess."""
+    try:
+        pages = os.sysconf("SC_PHYS_PAGES")
+    except (OSError, ValueError):
+        return math.inf
+    return pages * resource.getpagesize() if pages > 0 else math.inf
+
+
 def memory_limit(root: Path = Path("/")) -> float:
     """The bytes of this node, or fewer if a container or a scheduler says so."""
-    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    limits = [_physical_memory()]
     for folder in _cgroup_folders(root, "memory"):
         limits += _numbers(folder / "memory.max") + _numbers(folder / "memory.limit_in_bytes")
     return min(limits)
