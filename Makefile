@@ -6,17 +6,21 @@ KERNELS := $(shell find framework plasticity plugins -name '*kernels.py' -o -nam
 
 install: .venv/.qsep
 
-$(BIN)/python:
+# pip comes last, so an environment that was left half made is made again.
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("qsep needs Python 3.11 or later. Name one: make PYTHON=python3.13")'
 	$(PYTHON) -m venv .venv
 
 # The install is editable, so only a change to a kernel or to the packaging needs it again.
-.venv/.qsep: pyproject.toml build_kernels.py $(KERNELS) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[mpi]'
-	touch $@
+.venv/.qsep: pyproject.toml build_kernels.py $(KERNELS) | $(BIN)/pip
+	@echo "Installing into .venv, and compiling the kernels. The first time takes 2 to 3 minutes on two cores."
+	@start=$$(date +%s) && $(BIN)/python -m pip install --quiet --editable '.[mpi]' \
+		&& echo "Installed and compiled in $$(($$(date +%s) - start)) s."
+	@touch $@
 
 .venv/.tools: pyproject.toml examples/qsep-thixotropic/pyproject.toml | .venv/.qsep
 	$(BIN)/python -m pip install --quiet --editable '.[test,lint]' --editable examples/qsep-thixotropic
-	touch $@
+	@touch $@
 
 demo: .venv/.qsep
 	mkdir -p demo

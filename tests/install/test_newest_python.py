@@ -1,0 +1,25 @@
+"""The choice of a Python for the wheel in CI."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+SCRIPT = Path(__file__).parents[2] / ".ci" / "newest_python.py"
+
+
+def test_the_newest_that_runs_is_chosen(tmp_path):
+    pythons = {
+        "bin/python3": "echo 3 9 18",
+        "bin/python3.15": "exit 127",  # A shim of a version that is not selected.
+        "bin/python3.16-config": "echo 3 16 0",
+        "pyenv/versions/a/bin/python3": "echo 3 13 2",
+        "pyenv/versions/b/bin/python3": "echo 3 13 10",
+    }
+    for name, line in pythons.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"#!/bin/sh\n{line}\n")
+        (tmp_path / name).chmod(0o755)
+    variables = {"PATH": str(tmp_path / "bin"), "PYENV_ROOT": str(tmp_path / "pyenv")}
+    chosen = subprocess.check_output([sys.executable, SCRIPT], env=os.environ | variables, text=True)
+    assert chosen.strip() == str(tmp_path / "pyenv/versions/b/bin/python3")
