@@ -46,6 +46,7 @@ from ._storage.result import Result as Result
 from ._storage.result import load as load
 from ._values.grid import Grid as Grid
 from ._values.material import Material as Material
+from ._values.patterns import numbered_files as numbered_files
 from ._values.section import Section as Section
 from ._values.types import AnyCase as AnyCase
 from ._values.types import Axis as Axis
@@ -53,6 +54,7 @@ from ._values.types import Count as Count
 from ._values.types import FieldChange as FieldChange
 from ._values.types import FieldValue as FieldValue
 from ._values.types import InputFile as InputFile
+from ._values.types import InputFiles as InputFiles
 from ._values.types import Length as Length
 from ._values.types import Number as Number
 from ._values.types import Rate as Rate

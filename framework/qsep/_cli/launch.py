@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import sysconfig
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -64,7 +65,9 @@ def _die_with_parent() -> None:
 def launch(ranks: int, spec: Path, overrides: dict[str, Any]) -> int:
     """Returns the job's exit status."""
     command = [_find_mpiexec(), "-n", str(ranks), sys.executable, "-m", "qsep", *sys.argv[1:]]
-    preflight(load_spec(spec, overrides, Placement(ranks)), ranks)
+    # The first rank gives the spec's warnings.
+    with warnings.catch_warnings(action="ignore"):
+        preflight(load_spec(spec, overrides, Placement(ranks)), ranks)
     # In a session of its own, since a launcher may answer Ctrl-C or SIGTERM by killing its ranks. All pass
     # SIGUSR1 on.
     job = subprocess.Popen(

@@ -2,13 +2,15 @@
 
 import hashlib
 import math
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from .._base.errors import SpecError, brief
+from .._base.errors import QsepWarning, SpecError, brief
 from .._spec.reading import validate
 from .._spec.spec import Spec
+from .._values.patterns import is_pattern, numbered_files
 
 _FREE = ("versions", "solver", "time.end", "output.checkpoint_every", "output.frames", "output.interval")
 
@@ -24,13 +26,20 @@ def _leaves(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
         yield key, value
 
 
+def _file_digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 def input_digests(spec: Spec) -> dict[str, str]:
     """The SHA-256 of each file that the spec names, by its key."""
     digests = {}
     for key, value in _leaves(spec.model_dump(by_alias=True)):
         if isinstance(value, Path) and value.is_file():
-            with value.open("rb") as file:
-                digests[key] = hashlib.file_digest(file, "sha256").hexdigest()
+            digests[key] = _file_digest(value)
+        elif isinstance(value, Path) and is_pattern(value):
+            each = " ".join(map(_file_digest, numbered_files(value)))
+            digests[key] = hashlib.sha256(each.encode()).hexdigest()
     return digests
 
 
@@ -43,7 +52,9 @@ def same(first: Any, second: Any) -> bool:
 
 def _with_new_defaults(stored: dict[str, Any]) -> dict[str, Any]:
     """A later release may have keys that the stored spec lacks."""
-    spec, _ = validate({**stored, "solver": "auto"}, Path())
+    # The spec of this run has given the same warnings already.
+    with warnings.catch_warnings(action="ignore", category=QsepWarning):
+        spec, _ = validate({**stored, "solver": "auto"}, Path())
     return spec.resolved() if spec else stored
 
 

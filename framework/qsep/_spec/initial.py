@@ -12,6 +12,7 @@ from .._interfaces.field import InitialField
 from .._interfaces.plasticity import StateField
 from .._interfaces.plugin import choose
 from .._interfaces.setting import Setting
+from .._interfaces.transform import Transform
 from .._values.section import Mistake, Section, invalid, mistakes_in
 from .._values.types import Count, Stress, existing_path
 from .._values.units import OF_FIELD, Unit, context
@@ -92,6 +93,17 @@ def _branch_mistakes(initial: Initial, setting: Setting) -> Iterator[Mistake]:
                 raise ValueError(f"that run did not store {name}. Give initial.{name} as well")
     except (ValueError, IndexError) as error:
         yield ("from",), str(error)
+
+
+def show_start(initial: Initial, transform: Transform, setting: Setting) -> None:
+    """Gives T(0) to each field that has a `check_start`, since one may come with a box of its own."""
+    from .._storage.result import load
+
+    for source in initial.state.values():
+        if check_start := getattr(source, "check_start", None):
+            branch = initial.branch
+            start = load(branch.path).transform(branch.frame) if branch else transform.bind(setting).start()
+            check_start(setting, np.asarray(start))
 
 
 def read_initial(

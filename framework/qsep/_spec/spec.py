@@ -21,7 +21,7 @@ from .._values.material import Material
 from .._values.section import Section, invalid
 from .._values.types import Count
 from .._values.units import context
-from .initial import Initial, read_initial
+from .initial import Initial, read_initial, show_start
 from .sections import MOST_FRAMES, Output, Stepping
 
 FORMAT_VERSION = 1
@@ -187,9 +187,12 @@ class Spec(Section):
     @field_validator("initial", mode="wrap")
     @classmethod
     def _read_initial(cls, value: Any, _: Any, info: ValidationInfo) -> Initial:
-        valid = info.data
+        valid, setting = info.data, _setting(info.data)
         with _scales(valid):
-            return read_initial(value, _model(valid).state_fields(), "plasticity" in valid, _setting(valid))
+            initial = read_initial(value, _model(valid).state_fields(), "plasticity" in valid, setting)
+        if setting and "transform" in valid:
+            show_start(initial, valid["transform"], setting)
+        return initial
 
     @field_validator("time")
     @classmethod

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator
 
 from .._base.errors import brief
+from .patterns import is_pattern, numbered_files
 from .units import CONTEXT, OF_FIELD, Unit
 
 
@@ -27,11 +28,16 @@ def _lower_case(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
-def existing_path(value: object) -> Path:
+def _meanings(value: object) -> list[Path]:
+    """The path as it is written, and as it would be without stray spaces and Windows's separators."""
     if not isinstance(value, str | os.PathLike):
         raise ValueError(f"must be a path, not {brief(value)}")
     spellings = (os.fspath(value), os.fspath(value).strip().replace("\\", "/"))
-    paths = [CONTEXT.get().folder / os.path.expanduser(spelling) for spelling in spellings]
+    return [CONTEXT.get().folder / os.path.expanduser(spelling) for spelling in spellings]
+
+
+def existing_path(value: object) -> Path:
+    paths = _meanings(value)
     for path in paths:
         if os.path.exists(path):
             return path.resolve()
@@ -43,6 +49,19 @@ def _existing_file(value: object) -> Path:
     if not path.is_file():
         raise ValueError(f"{path} is not a file")
     return path
+
+
+def _existing_files(value: object) -> Path:
+    paths = _meanings(value)
+    if not is_pattern(paths[-1]) or any(map(os.path.exists, paths)):
+        return _existing_file(value)
+    for path in filter(is_pattern, paths):
+        if numbered_files(path):
+            return path.parent.resolve() / path.name
+    raise ValueError(
+        f"no file matches {str(paths[0])[:300]}. In a file's name, * and % each stand for a whole number. "
+        "A relative path starts at the spec's folder"
+    )
 
 
 Number = Annotated[float, Unit("")]
@@ -58,3 +77,5 @@ Count = Annotated[int, BeforeValidator(_whole)]
 AnyCase = BeforeValidator(_lower_case)
 Axis = Annotated[Literal["x", "y", "z"], AnyCase]
 InputFile = Annotated[Path, BeforeValidator(_existing_file)]
+# A file, or a pattern such as "md.*.dump", which `numbered_files` expands.
+InputFiles = Annotated[Path, BeforeValidator(_existing_files)]
