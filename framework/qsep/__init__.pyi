@@ -4,6 +4,7 @@ from ._analysis.bands import Band as Band
 from ._analysis.bands import find_bands as find_bands
 from ._analysis.comparison import Comparison as Comparison
 from ._analysis.comparison import compare as compare
+from ._analysis.export import export as export
 from ._analysis.plots import plot_comparison as plot_comparison
 from ._analysis.plots import plot_profile as plot_profile
 from ._analysis.plots import plot_slice as plot_slice

@@ -10,6 +10,7 @@ import typer
 from .. import __version__
 from . import pictures
 from .common import parse_overrides, reported_errors
+from .export import export
 
 app = typer.Typer(
     help="Quasi-static elastoplasticity in three dimensions.",
@@ -147,6 +148,7 @@ def info(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder 
         print(describe_run(folder))
 
 
+app.command()(export)
 pictures.register(app)
 
 

@@ -18,6 +18,10 @@ SPEC, STATUS, HISTORY, SERIES = "spec.json", "status.json", "history.csv", "fram
 FRAME = re.compile(r"frame_(\d{5,})\.vtkhdf")
 CHECKPOINT = re.compile(r"checkpoint_(\d{9,})\.h5")
 PARTIAL = re.compile(r"\.(.+)\.partial")
+EXPORT, EXPORTED_FRAME = "export", re.compile(r"frame_(\d{5,})\.vts")
+RESUME_ADVICE = (
+    " If the disk is full, make room and go on with --resume. What was written before still opens."
+)
 
 
 def frame_name(index: int) -> str:
@@ -34,10 +38,7 @@ def require_known_format(version: object, name: object) -> None:
 
 
 def _cannot_write(path: object, error: OSError) -> RunError:
-    return RunError(
-        f"{path}: cannot be written: {error.strerror or error}. If the disk is full, make room and go on "
-        "with --resume. What was written before still opens."
-    )
+    return RunError(f"{path}: cannot be written: {error.strerror or error}.{RESUME_ADVICE}")
 
 
 @contextmanager

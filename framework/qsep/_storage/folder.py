@@ -3,11 +3,26 @@
 import fcntl
 import os
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from .._base.errors import SpecError, warn
-from .files import CHECKPOINT, FRAME, HISTORY, PARTIAL, SERIES, SPEC, STATUS, DiskFiles, Files, read_json
+from .files import (
+    CHECKPOINT,
+    EXPORT,
+    EXPORTED_FRAME,
+    FRAME,
+    HISTORY,
+    PARTIAL,
+    SERIES,
+    SPEC,
+    STATUS,
+    DiskFiles,
+    Files,
+    frame_name,
+    read_json,
+)
 
 LOCK = ".qsep.lock"
 # The ranks of a job that was just killed take a moment to go.
@@ -31,6 +46,19 @@ def remove_outputs(files: Files, keep: set[str]) -> None:
         partial = PARTIAL.fullmatch(name)
         if name not in keep and _is_output(partial[1] if partial else name):
             files.remove(name)
+    if files.path:
+        for folder in (files.path, files.path / EXPORT):
+            _warn_of_stale_export(folder, keep)
+
+
+def _warn_of_stale_export(folder: Path, kept: set[str]) -> None:
+    """It is not removed, since it may be the only copy of those frames."""
+    with suppress(OSError):
+        exported = filter(None, map(EXPORTED_FRAME.fullmatch, os.listdir(folder)))
+        if any(frame_name(int(match[1])) not in kept for match in exported):
+            warn(
+                f"The export in {folder} shows frames that this run replaces. Run qsep export again after it"
+            )
 
 
 def is_in_use(path: Path) -> bool:

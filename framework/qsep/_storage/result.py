@@ -116,12 +116,16 @@ class Result:
         if name not in self.fields:
             raise _NoSuchField(f"{name!r} is not a field that this run stored. {suggest(name, self.fields)}")
 
-    @contextmanager
-    def _open(self, frame: int) -> Iterator[h5py.File]:
+    def _place(self, frame: int) -> int:
+        """The frame's number, counted from 0."""
         count = len(self._frames)
         if not -count <= operator.index(frame) < count:
             raise _NoSuchFrame(f"there is no frame {frame}: the run has {count} frames, numbered from 0")
-        name = self._frames[frame]
+        return frame % count
+
+    @contextmanager
+    def _open(self, frame: int) -> Iterator[h5py.File]:
+        name = self._frames[self._place(frame)]
         try:
             with opened(self._files, name) as file:
                 yield file
