@@ -162,6 +162,67 @@ def test_a_study_may_move_but_its_input_files_may_not_change(tmp_path):
         qsep.run(moved / "case.json", moved / "out", resume=True)
 
 
+def _parent(out, **overrides):
+    data = glass(time={"end": 1e3 * T_S}, output={"frames": 1, "dtype": "float64"})
+    return qsep.run(data, out, overrides=overrides, overwrite=True)
+
+
+def _branch(parent, **initial):
+    return glass(initial={"from": {"path": str(parent)}, **initial}, time={"end": 1e3 * T_S})
+
+
+@pytest.mark.parametrize(
+    "change", [{"initial.chi.seed": 2}, {"transform.rate": 0.01}, {"time.end": 2e3 * T_S}]
+)
+def test_a_branch_knows_its_parent_by_the_contents(tmp_path, change):
+    first, moved, out = tmp_path / "first", tmp_path / "moved", tmp_path / "out"
+    _parent(first)
+    qsep.run(_branch(first), out)
+    before = contents(out)
+    _parent(moved, **{"output.fields": ["stress", "chi"]})
+    assert qsep.run(_branch(moved), out, resume=True).finished
+    _parent(first, **change)
+    with pytest.raises(qsep.SpecError, match=r"initial\.from: the contents of frame -1"):
+        qsep.run(_branch(first), out, resume=True)
+    assert contents(out) == before
+
+
+def test_a_branch_of_a_parent_that_went_on_resumes_from_the_frame_by_its_number(tmp_path):
+    parent, out = _parent(tmp_path / "parent"), tmp_path / "out"
+    expected = qsep.run(_branch(parent.path))
+    stop_at(1, _branch(parent.path), out)
+    qsep.run(parent.spec, parent.path, resume=True, overrides={"time.end": 2e3 * T_S})
+    with pytest.raises(qsep.SpecError, match=r"number in initial\.from\.frame"):
+        qsep.run(_branch(parent.path), out, resume=True)
+    result = qsep.run(_branch(parent.path), out, resume=True, overrides={"initial.from.frame": 1})
+    assert_identical(result, expected)
+
+
+def test_a_branch_stored_with_no_digest_knows_its_parent_by_the_path(tmp_path):
+    parent, out = _parent(tmp_path / "parent").path, tmp_path / "out"
+    stop_at(1, _branch(parent), out)
+    status = json.loads((out / "status.json").read_text())
+    (out / "status.json").write_text(json.dumps({**status, "inputs": {}}))
+    with pytest.raises(qsep.SpecError, match=r"initial\.from\.path: was"):
+        qsep.run(_branch(_parent(tmp_path / "other").path), out, resume=True)
+    assert_identical(qsep.run(_branch(parent), out, resume=True), qsep.run(_branch(parent)))
+
+
+def test_a_scripts_own_plugin_resumes_though_a_built_in_has_its_kind(tmp_path):
+    class Mine(qsep.DeviatoricModel):
+        kind: str = "perzyna"
+
+        def stress_scale(self):
+            return S_Y
+
+        def flow_rate(self, stress, state):
+            return 1e-10 * np.maximum(stress - S_Y, 0)
+
+    data = spec(plasticity=Mine())
+    stop_at(1, data, tmp_path)
+    assert_identical(qsep.run(data, tmp_path, resume=True), qsep.run(data))
+
+
 def _flip_two_signs(path):
     with h5py.File(path, "r+") as file:
         file["arrays/stress"][0, 0, :2, 5] *= -1

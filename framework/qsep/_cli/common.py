@@ -1,6 +1,7 @@
 """What the commands share. Imports here are light, or inside functions, so that `--help` is quick."""
 
 import os
+import re
 import sys
 import time
 import traceback
@@ -10,8 +11,9 @@ from contextlib import contextmanager
 from typing import Any
 
 from .._base.errors import InstallError, QsepWarning, RunError, SpecError, brief, exit_status
+from .._grid.launcher import may_have_company
 
-_SIGINT_STATUS = 130
+_BAD_INPUT_STATUS, _SIGINT_STATUS = 2, 130
 
 
 def say(text: str) -> None:
@@ -55,6 +57,21 @@ def reported_errors(speaks: bool = True) -> Iterator[None]:
             elif isinstance(error, SpecError):
                 time.sleep(2)  # A launcher may kill the speaker as soon as another rank has failed.
             raise SystemExit(exit_status(error)) from None
+
+
+@contextmanager
+def no_rank_left_waiting(arguments: Sequence[str]) -> Iterator[None]:
+    """Under a launcher, one rank's command line may be refused while the others' are not."""
+    try:
+        yield
+    except SystemExit as stop:
+        alone = re.search(r" (-n|--ranks)[ =]?1( |$)", " ".join(arguments))
+        parallel = arguments and arguments[0] in ("run", "sweep") and may_have_company() and not alone
+        if parallel and stop.code == _BAD_INPUT_STATUS:
+            from .._grid.ranks import withdraw
+
+            withdraw(str(stop.__context__ or "the command line is not valid"))
+        raise
 
 
 def parse_overrides(assignments: Sequence[str] | None) -> dict[str, Any]:

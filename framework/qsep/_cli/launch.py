@@ -12,7 +12,7 @@ from typing import Any
 
 from .._base.errors import SpecError
 from .._engine.preflight import preflight
-from .._grid.ranks import launcher_size
+from .._grid.launcher import environment_for_mpiexec, launcher_size
 from .._running.clock import STOP_SIGNALS
 from .._running.needs import Placement, load_spec
 from .progress import TERMINAL_VARIABLE
@@ -30,6 +30,8 @@ _PR_SET_PDEATHSIG = 1
 
 def must_launch(ranks: int) -> bool:
     """False in the ranks themselves, which are given the same arguments."""
+    if ranks == 1:
+        return False
     started = launcher_size()
     if started != ranks and (started > 1 or _LAUNCHED_VARIABLE in os.environ):
         raise SpecError(f"-n: asks for {ranks} ranks, but a launcher has already started {started}")
@@ -48,7 +50,7 @@ def _find_mpiexec() -> str:
 
 
 def _environment() -> dict[str, str]:
-    environment = {**_OPEN_MPI, **os.environ, _LAUNCHED_VARIABLE: "1"}
+    environment = {**_OPEN_MPI, **environment_for_mpiexec(), _LAUNCHED_VARIABLE: "1"}
     if sys.stderr.isatty():
         environment |= {TERMINAL_VARIABLE: "1", "COLUMNS": str(shutil.get_terminal_size().columns)}
     return environment

@@ -3,13 +3,13 @@
 import io
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from .. import __version__
 from . import pictures
-from .common import parse_overrides, reported_errors
+from .common import no_rank_left_waiting, parse_overrides, reported_errors
 from .export import export
 
 app = typer.Typer(
@@ -52,7 +52,13 @@ def run(
         typer.Option("--out", "-o", metavar="DIR", help="By default beside the spec, named after it."),
     ] = None,
     ranks: Annotated[
-        int | None, typer.Option("--ranks", "-n", min=1, help="Launch this many MPI ranks.")
+        int | None,
+        typer.Option(
+            "--ranks",
+            "-n",
+            min=1,
+            help="Launch this many MPI ranks. With 1, run alone even under a launcher.",
+        ),
     ] = None,
     threads: Annotated[
         int | None, typer.Option(help="For each rank. By default its share of the cores.")
@@ -69,9 +75,10 @@ def run(
 ) -> None:
     """Run a spec."""
     with reported_errors():
-        from .._grid.ranks import launcher_rank
+        from .._grid.launcher import launcher_rank
+        from .._grid.ranks import ALONE
 
-    speaks = launcher_rank() == 0
+    speaks = ranks == 1 or launcher_rank() == 0
     with reported_errors(speaks):
         from .launch import launch, must_launch
 
@@ -79,7 +86,13 @@ def run(
             raise SystemExit(launch(ranks, spec, parse_overrides(overrides)))
         from .progress import run_with_progress
 
-        options = {"threads": threads, "resume": resume, "overwrite": overwrite, "wall_time": wall_time}
+        options: dict[str, Any] = {
+            "threads": threads,
+            "resume": resume,
+            "overwrite": overwrite,
+            "wall_time": wall_time,
+        }
+        options["comm"] = ALONE if ranks == 1 else None
         run_with_progress(spec, out, speaks and not quiet, overrides=parse_overrides(overrides), **options)
 
 
@@ -155,4 +168,5 @@ pictures.register(app)
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A legacy locale has no χ.
-    app(prog_name="qsep")
+    with no_rank_left_waiting(sys.argv[1:]):
+        app(prog_name="qsep")

@@ -150,7 +150,7 @@ def sweep(
 ) -> None:
     """Run specs over lists of values and seeds, skip what is finished, and gather one table."""
     with reported_errors():
-        from .._grid.ranks import launcher_rank
+        from .._grid.launcher import launcher_rank
 
     speaks = launcher_rank() == 0
     with reported_errors(speaks):

@@ -4,34 +4,31 @@ import os
 import pickle
 import socket
 import sys
+import threading
 import time
 import traceback
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
+from types import SimpleNamespace
 from typing import Any, TypeVar
 
 import numpy as np
 
-from .._base.errors import RunError, SpecError, exit_status
+from .._base.errors import RunError, SpecError, exit_status, warn
+from .launcher import launcher_size, may_have_company
 
 T = TypeVar("T")
-_SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
-_RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID")
+FARM_ADVICE = (
+    "To run a farm, give each run its own folder, and either `qsep run -n 1` or, in Python, "
+    "comm=MPI.COMM_SELF"
+)
+# In place of a communicator, for a process that leaves MPI alone whoever started it.
+ALONE = SimpleNamespace(rank=0, size=1)
+_SECONDS_TO_MEET = 60.0
 _SECONDS_TO_AGREE = 3.0
 _SLOT_BYTES = 400
+_MOST_PLAIN_BYTES = 2**30
 _PIECE, _GHOSTS, _BOXES, _FAILED = range(4)
-
-
-def _from_launcher(names: tuple[str, ...], default: int) -> int:
-    return next((int(os.environ[name]) for name in names if os.environ.get(name, "").isdecimal()), default)
-
-
-def launcher_rank() -> int:
-    return _from_launcher(_RANK_VARIABLES, 0)
-
-
-def launcher_size() -> int:
-    return _from_launcher(_SIZE_VARIABLES, 1)
 
 
 def _mpi() -> Any:
@@ -57,22 +54,53 @@ def _world(launched: int) -> Any:
     if not (foreign or mpi.Is_initialized()):
         mpi.Init_thread()
     if foreign or mpi.COMM_WORLD.size == 1 < launched:
+        srun = " With srun, add --mpi=pmix for Open MPI, or --mpi=pmi2 for the mpich wheel."
         raise SpecError(
             f"The launcher started {launched} copies that each think they are alone: it is from another MPI "
             f"than mpi4py's ({' '.join(version.split()[:3])}). Use that MPI's mpiexec, or "
             f"`qsep run -n {launched}`. To use a cluster's own MPI, `pip uninstall mpich`."
+            + (srun if "SLURM_STEP_NUM_TASKS" in os.environ else "")
         )
     return mpi.COMM_WORLD
 
 
+@contextmanager
+def _meeting() -> Iterator[None]:
+    """A rank that is late cannot be told from one that will never come, so this only warns."""
+    message = f"Still waiting for the other ranks, which must all make the same call. {FARM_ADVICE}"
+    reminder = threading.Timer(_SECONDS_TO_MEET, warn, [message])
+    reminder.start()
+    try:
+        yield
+    finally:
+        reminder.cancel()
+
+
 def connect(comm: Any = None) -> "Ranks":
     """The ranks of a communicator, or else those that the launcher started."""
-    launched = launcher_size()
-    # A launcher that speaks only PMIx does not say how many it started.
-    unknown = "PMIX_RANK" in os.environ and not _from_launcher(_SIZE_VARIABLES, 0)
-    if comm is None and (launched > 1 or unknown):
-        comm = _world(launched)
-    return Ranks(comm)
+    if comm is None and not may_have_company():
+        return Ranks()
+    with _meeting():
+        return Ranks(_world(launcher_size()) if comm is None else comm)
+
+
+def withdraw(cause: str) -> None:
+    """For a rank that has failed before it could join a run. The others would wait for it for ever."""
+
+    def fail() -> None:
+        raise SpecError(f"On rank {ranks.rank}: {cause}")
+
+    if "mpi4py.MPI" not in sys.modules:
+        # The first thing that the ranks of a run do is `together`.
+        with suppress(SpecError), closing(connect()) as ranks, ranks.guard():
+            ranks.together(fail)
+
+
+def _for_any_size(comm: Any) -> Any:
+    """The same communicator. mpi4py's usual pickles end at 2 GiB before MPI 4, as under Open MPI."""
+    from mpi4py.util import pkl5
+
+    return pkl5.Intracomm(comm)
 
 
 def _outcome(work: Callable[[], T]) -> tuple[Any, Exception | None]:
@@ -87,9 +115,11 @@ class Ranks:
         self.rank: int = comm.rank if comm is not None else 0
         self.size: int = comm.size if comm is not None else 1
         self.is_root = self.rank == 0
-        # Copies keep our messages apart from the caller's, and word of a failure apart from both.
-        self._comm: Any = comm.Dup() if self.size > 1 else None
-        self._alarm: Any = comm.Dup() if self.size > 1 else None
+        self._comm: Any = None
+        if self.size > 1:
+            # Copies keep our messages apart from the caller's, and word of a failure apart from both.
+            self._comm, self._alarm = comm.Dup(), comm.Dup()
+            self._pickles = _for_any_size(self._comm)
         self._crowded = False
         self._crowded = len(self.on_node()) > (os.cpu_count() or 1)
 
@@ -110,15 +140,16 @@ class Ranks:
     def gather_all(self, value: T) -> list[T]:
         if self.size == 1:
             return [value]
-        # Only messages of a known size can be gathered without blocking. An empty slot marks a larger one.
+        # Only messages of a known size can be gathered without blocking. A larger one sends a zero, which
+        # starts no pickle, and its size.
         mine, slots = pickle.dumps(value), np.empty((self.size, _SLOT_BYTES), np.uint8)
-        slot = (mine if len(mine) <= _SLOT_BYTES else b"").ljust(_SLOT_BYTES, b"\0")
-        self._wait([self._comm.Iallgather(slot, slots)])
-        return (
-            [pickle.loads(filled.data) for filled in slots]
-            if slots[:, 0].all()
-            else self._comm.allgather(value)
-        )
+        slot = mine if len(mine) <= _SLOT_BYTES else np.array([0, len(mine)], np.int64).tobytes()
+        self._wait([self._comm.Iallgather(slot.ljust(_SLOT_BYTES, b"\0"), slots)])
+        if slots[:, 0].all():
+            return [pickle.loads(filled.data) for filled in slots]
+        # The usual way is quicker, while it can be used.
+        large = slots.view(np.int64)[slots[:, 0] == 0, 1].sum()
+        return (self._comm if large < _MOST_PLAIN_BYTES else self._pickles).allgather(value)
 
     def total(self, value: float) -> float:
         # Summed in the order of the ranks, so that a rerun gives the same bits.
@@ -134,7 +165,7 @@ class Ranks:
             return work()
         outcome = _outcome(work) if self.is_root else None
         self._wait([self._comm.Ibarrier()])
-        value, error = self._comm.bcast(outcome)
+        value, error = self._pickles.bcast(outcome)
         if error:
             raise error
         return value
@@ -162,13 +193,13 @@ class Ranks:
 
         if not self.is_root:
             for piece in pieces:
-                self._comm.ssend(piece, 0, _PIECE)
-            self._comm.ssend(None, 0, _PIECE)
+                self._pickles.ssend(piece, 0, _PIECE)
+            self._pickles.ssend(None, 0, _PIECE)
         self.on_root(receive)
 
     def _arriving(self) -> Iterator[Any]:
         for rank in range(1, self.size):
-            while (piece := self._comm.recv(source=rank, tag=_PIECE)) is not None:
+            while (piece := self._pickles.recv(source=rank, tag=_PIECE)) is not None:
                 yield piece
 
     def shift(self, outgoing: np.ndarray, to: int | None, incoming: np.ndarray, source: int | None) -> None:

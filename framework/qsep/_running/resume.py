@@ -1,46 +1,16 @@
 """What a resumed run may change."""
 
-import hashlib
 import math
 import warnings
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 from .._base.errors import QsepWarning, SpecError, brief
-from .._spec.reading import validate
+from .._spec.reading import read_data, validate
 from .._spec.spec import Spec
-from .._values.patterns import is_pattern, numbered_files
+from .inputs import PARENT, Digests, input_of, leaves
 
 _FREE = ("versions", "solver", "time.end", "output.checkpoint_every", "output.frames", "output.interval")
-
-
-def _leaves(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
-    if isinstance(value, dict):
-        for name, item in value.items():
-            yield from _leaves(item, f"{key}.{name}" if key else name)
-    elif isinstance(value, list | tuple):
-        for index, item in enumerate(value):
-            yield from _leaves(item, f"{key}[{index}]")
-    else:
-        yield key, value
-
-
-def _file_digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def input_digests(spec: Spec) -> dict[str, str]:
-    """The SHA-256 of each file that the spec names, by its key."""
-    digests = {}
-    for key, value in _leaves(spec.model_dump(by_alias=True)):
-        if isinstance(value, Path) and value.is_file():
-            digests[key] = _file_digest(value)
-        elif isinstance(value, Path) and is_pattern(value):
-            each = " ".join(map(_file_digest, numbered_files(value)))
-            digests[key] = hashlib.sha256(each.encode()).hexdigest()
-    return digests
 
 
 def same(first: Any, second: Any) -> bool:
@@ -50,36 +20,52 @@ def same(first: Any, second: Any) -> bool:
     return first == second
 
 
-def _with_new_defaults(stored: dict[str, Any]) -> dict[str, Any]:
-    """A later release may have keys that the stored spec lacks."""
+def _with_new_defaults(stored: dict[str, Any], moved: dict[str, Any]) -> dict[str, Any]:
+    """A later release may have keys that the stored spec lacks. `moved` says where its inputs are now."""
+    data, folder, _ = read_data({**stored, "solver": "auto"}, moved)
     # The spec of this run has given the same warnings already.
     with warnings.catch_warnings(action="ignore", category=QsepWarning):
-        spec, _ = validate({**stored, "solver": "auto"}, Path())
+        spec, _ = validate(data, folder)
     return spec.resolved() if spec else stored
 
 
-def _changes(stored: dict[str, Any], spec: Spec, then: dict[str, str], now: dict[str, str]) -> Iterator[str]:
-    old, new = dict(_leaves(_with_new_defaults(stored))), dict(_leaves(spec.resolved()))
+def _changed_keys(old: dict[str, Any], new: dict[str, Any], digested: set[str]) -> Iterator[str]:
     free = tuple(f"{key}." for key in _FREE)
     # Where the kind differs, so do all the keys beside it.
     other_kinds = tuple(key[:-4] for key in old if key.endswith(".kind") and old[key] != new.get(key))
     for key in {**old, **new}:
         if f"{key}.".startswith(free) or (key.startswith(other_kinds) and not key.endswith(".kind")):
             continue
-        if key in then and key in now:
-            if then[key] != now[key]:
-                yield f"{key}: the contents of {new[key]} have changed"
-        elif not same(old.get(key), new.get(key)):
+        if input_of(key) not in digested and not same(old.get(key), new.get(key)):
             was, asked = (brief(side[key]) if key in side else "not given" for side in (old, new))
             yield f"{key}: was {was}, and is now {asked}"
+
+
+def _changed_contents(key: str, new: dict[str, Any]) -> str:
+    if key != PARENT:
+        return f"{key}: the contents of {new.get(key, 'that input')} have changed"
+    folder, frame = new[f"{PARENT}.path"], new[f"{PARENT}.frame"]
+    hint = f". If that run has only gone on since, give the frame's number in {PARENT}.frame" * (frame < 0)
+    return f"{key}: the contents of frame {frame} of {folder} are not those that this run started from{hint}"
+
+
+def _changes(stored: dict[str, Any], spec: Spec, then: Digests, now: Digests) -> Iterator[str]:
+    old, new = dict(leaves(stored)), dict(leaves(spec.resolved()))
+    # An input that was stored with no digest can be known only by its path.
+    digested = then.keys() & now.keys()
+    # Reading the stored spec again would take a script's own plugin for an installed one of the same kind.
+    if any(_changed_keys(old, new, digested)):
+        moved = {key: new[key] for key in old.keys() & new.keys() if input_of(key) in digested}
+        yield from _changed_keys(dict(leaves(_with_new_defaults(stored, moved))), new, digested)
+    yield from (_changed_contents(key, new) for key in sorted(digested) if then[key] != now[key])
 
 
 def frame_interval(stored: dict[str, Any]) -> float:
     return stored["output"]["interval"] or stored["time"]["end"] / stored["output"]["frames"]
 
 
-def require_same_run(stored: dict[str, Any], spec: Spec, then: dict[str, str], now: dict[str, str]) -> None:
-    """`then` and `now` are the digests of the input files."""
+def require_same_run(stored: dict[str, Any], spec: Spec, then: Digests, now: Digests) -> None:
+    """`then` and `now` are the digests of the inputs."""
     changes = list(_changes(stored, spec, then, now))
     end, interval, output = stored["time"]["end"], frame_interval(stored), spec.output
     if spec.time.end < end and not same(spec.time.end, end):

@@ -19,12 +19,14 @@ from .._storage.checkpoints import checkpoints_in
 from .._storage.files import SPEC, DiskFiles, Files, MemoryFiles, read_json
 from .._storage.folder import Claim
 from .._storage.result import Result
+from .agreement import Description, describe_folder, describe_spec, require_agreement
 from .clock import Clock, read_wall_time
+from .inputs import Digests, input_digests
 from .loop import Loop, Progress
 from .machine import Courtesy, default_threads, limited_threads
 from .needs import Placement, disk_bytes, load_spec
 from .recorder import Recorder
-from .resume import continuing, input_digests, require_same_run, same
+from .resume import continuing, require_same_run, same
 
 MOST_THREADS = 1024
 
@@ -45,18 +47,22 @@ def run(
 
     `overrides` maps dotted keys, such as "solver.kind", to values. `resume` continues the run in `out` if
     there is one, and `overwrite` replaces it. Every rank of the mpi4py communicator `comm` must make the same
-    call; by default those are all that the launcher started. `threads` is for each rank. `wall_time` is in
-    seconds, or such as "2h". `progress` is called on the first rank with each row of the history, and in it
-    the `fraction` of the run that is done.
+    call; by default those are all that the launcher started, and with MPI.COMM_SELF each runs alone.
+    `threads` is for each rank. `wall_time` is in seconds, or such as "2h". `progress` is called on the first
+    rank with each row of the history, and in it the `fraction` of the run that is done.
 
     Raises SpecError before writing anything, Interrupted after a signal or the wall time, and else RunError.
     """
-    _check_options(out, resume, overwrite, threads)
-    seconds = read_wall_time(wall_time)
     with closing(connect(comm)) as ranks, ranks.guard(), ExitStack() as stack:
-        clock = Clock(seconds, ranks)
+        require_agreement(ranks, lambda: _describe_options(out, resume, overwrite, threads))
+        clock = Clock(ranks.together(lambda: read_wall_time(wall_time)), ranks)
         placement = Placement(ranks.size, _count_nodes(ranks), in_memory=out is None)
         valid = ranks.together(lambda: load_spec(spec, overrides, placement))
+        inputs: Digests = {}
+        if out is not None or ranks.size > 1:
+            (inputs,) = input_digests([valid], ranks)
+        if ranks.size > 1:
+            require_agreement(ranks, lambda: describe_spec(valid, inputs))
         job = _Job(valid, ranks, clock, threads, progress if ranks.is_root else None)
         if out is None:
             memory = MemoryFiles()
@@ -65,14 +71,15 @@ def run(
         files = DiskFiles(Path(out).expanduser())
         claim = Claim(files)
         stack.callback(claim.release)
-        plan = ranks.on_root(lambda: _plan(valid, files, claim, resume, overwrite))
+        plan = ranks.on_root(lambda: _plan(valid, inputs, files, claim, resume, overwrite))
         if not plan.finished:
             stack.enter_context(clock.catching_signals())
             job.simulate(files, plan, claim)
         return ranks.on_root(lambda: Result(files))
 
 
-def _check_options(out: object, resume: bool, overwrite: bool, threads: object) -> None:
+def _describe_options(out: Any, resume: bool, overwrite: bool, threads: object) -> Description:
+    """Check them, and give those on which the ranks must agree."""
     if resume and overwrite:
         raise SpecError("--resume keeps a result and --overwrite replaces it: give only one")
     if resume and out is None:
@@ -81,6 +88,8 @@ def _check_options(out: object, resume: bool, overwrite: bool, threads: object) 
         isinstance(threads, numbers.Integral) and 1 <= int(threads) <= MOST_THREADS
     ):
         raise SpecError(f"--threads: must be a whole number from 1 to {MOST_THREADS}, not {brief(threads)}")
+    flags = {"--resume": str(bool(resume)), "--overwrite": str(bool(overwrite))}
+    return {"the call": "run", "--out": describe_folder(out), **flags}
 
 
 def _count_nodes(ranks: Ranks) -> int:
@@ -91,12 +100,14 @@ def _count_nodes(ranks: Ranks) -> int:
 class _Plan:
     """`inputs` are the digests of the input files, and `stored` is the spec of a run to continue."""
 
-    inputs: dict[str, str]
+    inputs: Digests
     stored: dict[str, Any] | None = None
     finished: bool = False
 
 
-def _plan(spec: Spec, files: DiskFiles, claim: Claim, resume: bool, overwrite: bool) -> _Plan:
+def _plan(
+    spec: Spec, inputs: Digests, files: DiskFiles, claim: Claim, resume: bool, overwrite: bool
+) -> _Plan:
     status = claim.earlier_status()
     if spec.initial.branch and spec.initial.branch.path == files.path.resolve():
         raise SpecError("initial.from: is this run's own folder. A branch needs another --out")
@@ -105,7 +116,6 @@ def _plan(spec: Spec, files: DiskFiles, claim: Claim, resume: bool, overwrite: b
             f"{files.path}: already holds a result. Continue it with --resume, replace it with --overwrite, "
             "or choose another --out"
         )
-    inputs = input_digests(spec)
     if not status or overwrite or status["state"] == "starting":
         return _Plan(inputs)
     stored = read_json(files, SPEC)

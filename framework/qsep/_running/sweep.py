@@ -8,6 +8,7 @@ import math
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -18,10 +19,12 @@ import numpy as np
 from .._analysis.measures import measures
 from .._base.errors import Interrupted, RunError, SpecError, brief
 from .._base.text import read_text
-from .._grid.ranks import connect
+from .._grid.ranks import Ranks, connect
 from .._spec.reading import SpecSource, read_data, spec_error, validate
 from .._spec.spec import Spec
 from .._storage.result import load
+from .agreement import describe_folder, describe_spec, require_agreement
+from .inputs import input_digests
 from .resume import same
 from .run import run
 
@@ -54,14 +57,21 @@ def sweep(
     Each run has a folder in `out`. A finished run is skipped, an unfinished one is resumed, and one that
     fails does not stop the others. The rows go to `report` as they come, and to sweep.csv.
     """
-    sources = list(specs) if isinstance(specs, list | tuple) else [specs]
-    lists = {key: _listed(key, values) for key, values in (vary or {}).items()}
-    if seeds is not None:
-        lists["seed"] = _listed("seeds", seeds)
-    folder = Path(out).expanduser()
-    cases = _cases(sources, lists, overrides or {}, folder)
-    ranks, rows = connect(comm), []
-    try:
+
+    def plan() -> list[_Case]:
+        sources = list(specs) if isinstance(specs, list | tuple) else [specs]
+        lists = {key: _listed(key, values) for key, values in (vary or {}).items()}
+        if seeds is not None:
+            lists["seed"] = _listed("seeds", seeds)
+        return _cases(sources, lists, overrides or {}, folder)
+
+    folder, rows = Path(out).expanduser(), []
+    with closing(connect(comm)) as ranks, ranks.guard():
+        options = {"the call": "sweep", "--out": describe_folder(out), "--overwrite": str(bool(overwrite))}
+        require_agreement(ranks, lambda: options)
+        cases = ranks.together(plan)
+        if ranks.size > 1:
+            _require_same_cases(cases, ranks)
         done = ranks.on_root(lambda: [not overwrite and _is_finished(case) for case in cases])
         for case, finished in zip(cases, done):
             failure = _attempt(case, overwrite, comm, threads)
@@ -69,9 +79,14 @@ def sweep(
             ranks.on_root(lambda: _write_table(folder / TABLE, rows))
             if report and ranks.is_root:
                 report({**rows[-1], "status": "skipped"} if finished else rows[-1])
-    finally:
-        ranks.close()
     return rows
+
+
+def _require_same_cases(cases: list[_Case], ranks: Ranks) -> None:
+    """Each run would check its own, but only after those before it had been written."""
+    require_agreement(ranks, lambda: {f"run {n}": case.folder.name for n, case in enumerate(cases, 1)})
+    for case, inputs in zip(cases, input_digests([case.spec for case in cases], ranks)):
+        require_agreement(ranks, partial(describe_spec, case.spec, inputs), f" in {case.folder.name}")
 
 
 def runs_in(folder: Path) -> list[Path]:

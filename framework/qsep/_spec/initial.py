@@ -49,6 +49,11 @@ class Initial(Section):
     def state(self) -> dict[str, float | InitialField]:
         return self.model_extra or {}
 
+    def inherited(self, fields: tuple[StateField, ...]) -> tuple[str, ...]:
+        """The fields that a branch takes from its parent, given the model's."""
+        state = tuple(field.name for field in fields if field.name not in self.state)
+        return state + ("stress",) * (self.stress is None)
+
     @model_serializer(mode="wrap")
     def _dump(self, handler: Any) -> dict[str, Any]:
         dumped = {key: value for key, value in handler(self).items() if value is not None}
@@ -87,8 +92,7 @@ def _branch_mistakes(initial: Initial, setting: Setting) -> Iterator[Mistake]:
                 f"that run has another grid: {list(grid.cells)} cells, of size {list(grid.size)} m"
             )
         parent.transform(initial.branch.frame)
-        needed = [field.name for field in setting.model.state_fields() if field.name not in initial.state]
-        for name in needed + ["stress"] * (initial.stress is None):
+        for name in initial.inherited(setting.model.state_fields()):
             if name not in parent.fields:
                 raise ValueError(f"that run did not store {name}. Give initial.{name} as well")
     except (ValueError, IndexError) as error:

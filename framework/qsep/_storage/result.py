@@ -112,6 +112,11 @@ class Result:
         with self._open(frame) as file:
             return read_block(file[FIELDS][name], box)
 
+    def _planes(self, name: str, frame: int) -> Iterator[np.ndarray]:
+        self._require_field(name)
+        with self._open(frame) as file:
+            yield from file[FIELDS][name]
+
     def _require_field(self, name: str) -> None:
         if name not in self.fields:
             raise _NoSuchField(f"{name!r} is not a field that this run stored. {suggest(name, self.fields)}")
