@@ -5,6 +5,7 @@ import resource
 import shutil
 import signal
 from contextlib import contextmanager
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -160,6 +161,25 @@ def test_a_study_may_move_but_its_input_files_may_not_change(tmp_path):
     np.save(moved / "chi.npy", np.full((7, 3, 5), 601))
     with pytest.raises(qsep.SpecError, match=r"initial\.chi\.path: the contents"):
         qsep.run(moved / "case.json", moved / "out", resume=True)
+
+
+def test_numbered_inputs_count_by_their_contents_and_a_path_that_names_none_by_itself(tmp_path):
+    class Reader(qsep.InitialField):
+        kind: str = "reader"
+        path: Path
+        log: Path = tmp_path / "log_%d_%d"
+
+        def values(self, region):
+            return np.full(region.shape, 600.0)
+
+    for name in ("part.1", "part.2"):
+        (tmp_path / name).write_text("600")
+    data, out = glass(initial={"chi": Reader(path=tmp_path / "part.*")}), tmp_path / "out"
+    stop_at(1, data, out)
+    stop_at(2, data, out, resume=True)
+    (tmp_path / "part.2").write_text("601")
+    with pytest.raises(qsep.SpecError, match=r"initial\.chi\.path: the contents"):
+        qsep.run(data, out, resume=True)
 
 
 def _parent(out, **overrides):

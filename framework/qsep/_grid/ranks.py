@@ -78,10 +78,9 @@ def _meeting() -> Iterator[None]:
 
 def connect(comm: Any = None) -> "Ranks":
     """The ranks of a communicator, or else those that the launcher started."""
-    if comm is None and not may_have_company():
-        return Ranks()
-    with _meeting():
-        return Ranks(_world(launcher_size()) if comm is None else comm)
+    if comm is None and may_have_company():
+        comm = _world(launcher_size())
+    return Ranks(comm)
 
 
 def withdraw(cause: str) -> None:
@@ -118,7 +117,8 @@ class Ranks:
         self._comm: Any = None
         if self.size > 1:
             # Copies keep our messages apart from the caller's, and word of a failure apart from both.
-            self._comm, self._alarm = comm.Dup(), comm.Dup()
+            with _meeting():
+                self._comm, self._alarm = comm.Dup(), comm.Dup()
             self._pickles = _for_any_size(self._comm)
         self._crowded = False
         self._crowded = len(self.on_node()) > (os.cpu_count() or 1)

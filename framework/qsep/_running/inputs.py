@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ from .._grid.ranks import Ranks
 from .._spec.spec import Spec
 from .._storage.files import reading
 from .._storage.result import load
-from .._values.patterns import is_pattern, numbered_files
+from .._values.patterns import numbered_files
 
 PARENT = "initial.from"
 Digests = dict[str, str]
@@ -39,11 +40,18 @@ def input_of(key: str) -> str:
     return PARENT if key.startswith(f"{PARENT}.") else key
 
 
+def _names_files(path: Path) -> bool:
+    """A plugin's path may also be a folder, or a name to write to."""
+    with suppress(ValueError):
+        return any(file.is_file() for file in numbered_files(path))
+    return False
+
+
 def _sources(spec: Spec) -> dict[str, Path | _Frame]:
     sources: dict[str, Path | _Frame] = {
         key: value
         for key, value in leaves(spec.model_dump(by_alias=True))
-        if isinstance(value, Path) and (value.is_file() or is_pattern(value))
+        if isinstance(value, Path) and _names_files(value)
     }
     if branch := spec.initial.branch:
         fields = spec.initial.inherited(spec.plasticity.state_fields())
