@@ -3,14 +3,16 @@
     python examples/calibrate.py curve.csv --energy energy.npy --size "400 angstrom" --rate "1e8 / s"
     python examples/calibrate.py FOLDER
 
-The curve has two columns: engineering shear strain, and shear stress in Pa. The energy is a smoothed map
-in eV, indexed x, y, of a square box that is sheared along x. Without one the glass is uniform. A folder is
-read as the CuZr data of Kontolati and others (github.com/katiana22/GrassmannianEGO).
+The curve has two columns: engineering shear strain, and shear stress in Pa, of either sign. The energy is a
+smoothed map in eV, indexed x, y, of a square box that is sheared along x. Without one the glass is uniform.
+A folder is read as the CuZr data of Kontolati and others (github.com/katiana22/GrassmannianEGO).
 
 It prints the parameters and the misfit, and draws the fit. A 32×32 map takes about a minute on one core.
 """
 
 import argparse
+import re
+import sys
 import tempfile
 import warnings
 from dataclasses import dataclass
@@ -31,6 +33,9 @@ PARAMETERS = {
     "beta": (5.0, 0.5, 20.0, "/eV"),
 }
 Parameters = dict[str, float]
+# Beyond these, a strain must be in percent, and a stress in another unit than Pa.
+MOST_STRAIN = 3.0
+LEAST_STRESS = 1e6
 
 
 @dataclass(frozen=True)
@@ -44,13 +49,58 @@ class Experiment:
     rate: float = 1e8
 
 
+def note(message: str) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def cells_of(line: str) -> list[str]:
+    """A comma is a decimal mark if something else parts the cells."""
+    line = line.partition("#")[0].replace("−", "-").replace('"', " ").strip()
+    if re.search(r"[;\t|]|[^,\s]\s+[^,\s]", line):
+        return [cell.replace(",", ".") for cell in re.split(r"[;|\s]+", line) if cell]
+    return [cell.strip() for cell in line.split(",") if cell.strip()]
+
+
 def read_table(path: Path) -> np.ndarray:
-    """The rows of a text file that start with a number."""
-    lines = qsep.read_text(path, 2**26).splitlines()
-    rows = [line for line in lines if line.lstrip().startswith(tuple("+-.0123456789"))]
+    """The rows of numbers in a text file, below any titles."""
+    rows: list[list[float]] = []
+    for number, line in enumerate(qsep.read_text(path, 2**26).splitlines(), 1):
+        cells = cells_of(line)
+        try:
+            row = [float(cell) for cell in cells]
+        except ValueError:
+            if rows and any(re.fullmatch(r"[+-]?\d*\.?\d[\d.e+-]*", cell, re.IGNORECASE) for cell in cells):
+                raise ValueError(f"{path}, line {number}: {line[:60]!r} is not a row of numbers") from None
+            continue
+        if row and rows and len(row) != len(rows[0]):
+            raise ValueError(
+                f"{path}, line {number}: has {len(row)} numbers, but the first row has {len(rows[0])}"
+            )
+        rows += [row] if row else []
     if len(rows) < 2:
-        raise ValueError(f"{path} needs at least two rows of numbers")
-    return np.loadtxt(rows, delimiter="," if "," in rows[0] else None, ndmin=2)
+        raise ValueError(f"{path} needs at least two rows of plain numbers")
+    return np.array(rows)
+
+
+def read_curve(path: Path) -> tuple[np.ndarray, np.ndarray, bool]:
+    """The strain and the stress, both made positive, and whether the shear was backwards."""
+    table = read_table(path)
+    if table.shape[1] != 2 or not np.isfinite(table).all() or np.abs(table[:, 1]).max() < LEAST_STRESS:
+        raise ValueError(f"{path} needs two columns of finite numbers: shear strain, and shear stress in Pa")
+    strain, stress = table.T
+    if not 0 < (largest := np.abs(strain).max()) <= MOST_STRAIN:
+        raise ValueError(
+            f"{path} reaches a strain of {largest:g}, outside 0 to {MOST_STRAIN:g}. The first column must be "
+            "the strain itself, not a percentage, a step or a time"
+        )
+    if opposed := strain @ stress < 0:
+        note(f"the stress in {path} opposes the strain, as LAMMPS's pxy does, so its sign is flipped")
+    backwards = bool(strain.sum() < 0)
+    strain, stress = -strain if backwards else strain, -stress if backwards != opposed else stress
+    falls, rises = np.maximum.accumulate(strain) - strain, strain - np.minimum.accumulate(strain)
+    if min(falls.max(), rises.max()) > 0.05 * largest:
+        note(f"the strain in {path} goes back and forth, but every row is fitted by one steady shear")
+    return strain, stress, backwards
 
 
 def read_experiment(data: Path, energy: Path | None, size: float, rate: float) -> Experiment:
@@ -59,11 +109,11 @@ def read_experiment(data: Path, energy: Path | None, size: float, rate: float) -
         stress = -1e5 * read_table(data / "stress_rand2_matlab.txt")[:, 3]
         glass = np.loadtxt(data / "pe.MD.0", skiprows=1).T
         return Experiment(1e-3 * np.arange(len(stress)), stress, glass, size, rate)
-    table = read_table(data)
-    if table.shape[1] != 2 or not np.isfinite(table).all() or table[:, 1].max() < 1e6:
-        raise ValueError(f"{data} needs two columns of finite numbers: shear strain, and shear stress in Pa")
+    strain, stress, backwards = read_curve(data)
     glass = np.atleast_2d(np.load(energy, allow_pickle=False)) if energy else np.zeros((1, 1))
-    return Experiment(table[:, 0], table[:, 1], glass, size, rate)
+    if backwards:
+        note(f"the strain in {data} is negative, so its mirror image along x is fitted")
+    return Experiment(strain, stress, glass[::-1] if backwards else glass, size, abs(rate))
 
 
 def simulate(experiment: Experiment, parameters: Parameters) -> qsep.Result:
@@ -159,6 +209,8 @@ def main(arguments: list[str] | None = None) -> Parameters:
     result = simulate(experiment, best)
     for name in names:
         print(f"{name:17} {best[name]:.4g} {PARAMETERS[name][3]}")
+        if np.isclose(best[name], PARAMETERS[name][1:3], rtol=0.01, atol=0).any():
+            note(f"{name} is at a bound of the search, so the curve did not settle it")
     if "beta" in names:
         reference = experiment.energy.mean() - best["chi_mean"] / (best["beta"] * FORMATION_ENERGY)
         print(f"{'reference_energy':17} {reference:.6g} eV")

@@ -9,6 +9,9 @@ import pytest
 import qsep
 from helpers import spec
 
+# Most of these dumps are tilted, and their runs are not.
+pytestmark = pytest.mark.filterwarnings("ignore:The box in .* (has the tilt|is general triclinic)")
+
 UPRIGHT = np.diag([21.0, 17.0, 13.0])
 TILTED = np.array([[21.0, 6.0, -5.0], [0.0, 17.0, 4.0], [0.0, 0.0, 13.0]])
 ORIGIN = np.array([-7.0, 3.0, 1.5])

@@ -138,3 +138,15 @@ def test_with_no_stress_it_is_a_velocity_gradient():
 def test_a_control_that_cannot_work_is_refused(transform, words):
     with pytest.raises(qsep.SpecError, match=words):
         qsep.run(spec(transform=transform))
+
+
+@pytest.mark.parametrize("free", ["x", " X", "*"])
+def test_a_placeholder_marks_a_free_component(free):
+    def stretch(free):
+        gradient = [[1e-3, 0, 0], [0, free, 0], [0, 0, 0]]
+        stress = [[free] * 3, [free, 0, free], [free] * 3]
+        return qsep.Spec.model_validate(
+            spec(transform={"kind": "mixed", "gradient": gradient, "stress": stress})
+        )
+
+    assert stretch(free).resolved() == stretch(None).resolved()

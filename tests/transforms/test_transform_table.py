@@ -32,6 +32,7 @@ def table(tmp_path, text, encoding="utf-8", end=0.002, **keys):
         ("time (ms);lx;lz;xz\n0;40;8;0\n1;40;8;2,000\n2;40;8;-1,000\n", {"decimal": ","}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*taken for a flip")
 def test_a_table_reads_the_same_however_it_was_saved(tmp_path, text, keys):
     transform = qsep.Spec.model_validate(table(tmp_path, text, **keys)).transform
     for time, shear, rate in ((0.0005, 0.125, 250), (0.001, 0.25, -375), (0.002, -0.125, -375)):

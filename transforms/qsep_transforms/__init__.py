@@ -6,11 +6,12 @@ from ._mixed import ConstantPressureShear, Creep, Mixed, Uniaxial
 from ._oscillatory import Oscillatory
 from ._piecewise import PiecewiseLinear, box_history
 from ._planar import PlanarExtension
+from ._record import Record, RecordedPath
 from ._sequence import Sequence
 from ._steady import Identity, PureShear, SimpleShear, VelocityGradient
 from ._table import Table
 
-__all__ = ["PiecewiseLinear", "box_history"]
+__all__ = ["PiecewiseLinear", "Record", "RecordedPath", "box_history"]
 
 
 @qsep.hookimpl

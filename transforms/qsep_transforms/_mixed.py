@@ -1,8 +1,8 @@
 """The loadings that are under mixed control."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from qsep import AnyCase, Axis, Instant, Motion, Number, Rate, Setting, Stress
 
@@ -10,8 +10,16 @@ from ._control import Control, Controlled, ControlledMotion, Ramp
 from ._goal import Goal
 from ._tensors import AXES, AxisPair, indices
 
-_Rates = tuple[Rate | None, Rate | None, Rate | None]
-_Ramps = tuple[Ramp | None, Ramp | None, Ramp | None]
+
+def _placeholder_as_null(value: Any) -> Any:
+    """DAMASK's load cases mark a free component with x, and its older ones with *."""
+    return None if isinstance(value, str) and value.strip() in ("x", "X", "*") else value
+
+
+_FreeRate = Annotated[Rate | None, BeforeValidator(_placeholder_as_null)]
+_FreeRamp = Annotated[Ramp | None, BeforeValidator(_placeholder_as_null)]
+_Rates = tuple[_FreeRate, _FreeRate, _FreeRate]
+_Ramps = tuple[_FreeRamp, _FreeRamp, _FreeRamp]
 _Component = Annotated[Literal["xx", "yy", "zz", "xy", "yx", "yz", "zy", "xz", "zx"], AnyCase]
 _NO_STRESS = ((None, None, None),) * 3
 _NAMES = [row + column for row in AXES for column in AXES]

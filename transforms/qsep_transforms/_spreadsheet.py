@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,41 +16,162 @@ _MOST_TITLE_LINES = 1000
 _LONGEST_HEADER = 10_000
 # A spreadsheet's errors, such as #N/A and ####, are not comments.
 _COMMENT = re.compile(r"\s*(?:#(?!N/A|NV\b|[A-Z/0]+[!?]|#+\s*(?:[,;\t]|$))|//)")
-_WORD = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]{0,40}[)\]])?|\S+')
+_WORD = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]{0,40}[)\]])*|\S+')
 _HEADING = re.compile(r"(.*?)\s*(?:[(\[](.*)[)\]]|(?:/|,|\sin\s)(.*))?", re.DOTALL)
 
-_Row = tuple[int, list[str]]
+_STARTS_WITH_NUMBER = re.compile(r"""[\s"',;|]*[+\-−]?[.,]?\d""")
+
+# A row's line in the file, and its cells.
+Row = tuple[int, list[str]]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
+    """`name` is the heading in lower case, without its unit, and with no `_` but that of LAMMPS's `v_`."""
+
+    heading: str
+    name: str
     unit: str
-    values: np.ndarray
+    cells: list[str]
+    lines: list[int]
+    mark: str
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """NaN where a cell is no number."""
+        return np.array([read_number(cell, self.mark) for cell in self.cells])
+
+    def numbers(self) -> np.ndarray:
+        for row in np.flatnonzero(~np.isfinite(self.values))[:1]:
+            cell = self.cells[row]
+            cause = f"{cell[:40]!r} is not a finite number" if cell else "the cell is empty"
+            raise ValueError(f"line {self.lines[row]}, column '{self.heading}': {cause}")
+        return self.values
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """The wanted columns by name, and each row's line in the file."""
+    """Every column, and each row's line in the file."""
 
-    columns: dict[str, Column]
-    lines: np.ndarray
+    columns: list[Column]
+    lines: list[int]
+
+    def find(self, *names: str) -> Column | None:
+        """The column with the first of these names that any has."""
+        for name in names:
+            found = [column for column in self.columns if column.name == name]
+            if len(found) > 1:
+                raise ValueError(f"has two columns named '{found[1].heading}'")
+            if found:
+                return found[0]
+        return None
 
 
-def read_sheet(
-    text: str, wanted: Callable[[str], bool], is_header: Callable[[set[str]], bool], decimal: str | None
-) -> Sheet | None:
-    """Read below the first line whose names make a header, if any does. Names are lower-case, with no `_`."""
+@dataclass(frozen=True)
+class Vocabulary:
+    """Whether a column's name has a meaning, and whether a line's names make a header."""
+
+    knows: Callable[[str], bool]
+    is_header: Callable[[set[str]], bool]
+
+
+def read_sheet(text: str, words: Vocabulary, decimal: str | None, doubts: list[str]) -> Sheet | None:
+    """Read below the header, if there is one."""
     lines = unicodedata.normalize("NFKC", re.sub("[\u200b\ufeff]", "", text)).split("\n")
+    if not (found := _find_header(lines, words)):
+        return None
+    number, delimiter, header = found
+    _refuse_second_table(lines, number, delimiter, header, words)
+    rows = [row for row in _rows(lines[number:], delimiter, number + 1) if row[1] != header]
+    has_units = bool(rows) and not re.search(r"\d", "".join(rows[0][1]))
+    # A job that is killed leaves its last row without a line end.
+    short = [line for line, cells in rows[has_units:] if len(cells) < len(header)]
+    if delimiter == " " and len(rows) > 2 and short == [len(lines)]:
+        doubts.append(f"line {rows.pop()[0]} is cut short, and is left out")
+    _check_widths(header, rows[has_units:], delimiter, words, doubts)
+    for _, cells in rows:
+        cells += [""] * (len(header) - len(cells))
+    units = rows.pop(0)[1] if has_units else [""] * len(header)
+    known = [place for place, heading in enumerate(header) if words.knows(name_of(heading))]
+    mark = decimal or decimal_mark((line, cells[place]) for line, cells in rows for place in known)
+    return make_sheet(header, rows, mark, units)
+
+
+def make_sheet(header: list[str], rows: list[Row], mark: str = ".", units: list[str] | None = None) -> Sheet:
+    lines, columns = [line for line, _ in rows], []
+    for place, heading in enumerate(header):
+        name, unit = _name_and_unit(heading)
+        unit = (unit or (units[place] if units else "")).strip("()[]-")
+        columns.append(Column(heading[:80], name, unit, [cells[place] for _, cells in rows], lines, mark))
+    return Sheet(columns, lines)
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    return next(_records([line[:_LONGEST_HEADER].lstrip("# ")], delimiter, 1))[1]
+
+
+def _find_header(lines: list[str], words: Vocabulary) -> tuple[int, str, list[str]] | None:
+    """Its line, delimiter and cells. A title may have the same words, but is not as wide as the rows."""
+    found: list[tuple[int, str, list[str]]] = []
     for number, line in enumerate(lines[:_MOST_TITLE_LINES], 1):
+        if found and _STARTS_WITH_NUMBER.match(line):
+            fitting = [option for option in found if len(option[2]) == len(_cells(line, option[1]))]
+            # Of two that fit, one that is no comment is meant, or else the nearer.
+            plain = [option for option in fitting if not _COMMENT.match(lines[option[0] - 1])]
+            return (plain or fitting[::-1] or found)[0]
         for delimiter in _DELIMITERS:
-            header = next(_records([line[:_LONGEST_HEADER].lstrip("# ")], delimiter, number))[1]
-            if is_header({_name_and_unit(cell)[0] for cell in header}):
-                rows = _rows(lines[number:], delimiter, number + 1)
-                return _sheet(header, [row for row in rows if row[1] != header], wanted, decimal)
-    return None
+            header = _cells(line, delimiter)
+            if words.is_header(set(map(name_of, header))):
+                found.append((number, delimiter, header))
+                break
+    return found[0] if found else None
 
 
-def _rows(lines: list[str], delimiter: str, first: int) -> list[_Row]:
+def _refuse_second_table(
+    lines: list[str], start: int, delimiter: str, header: list[str], words: Vocabulary
+) -> None:
+    """A job that appends to the file writes its header as a comment, and may have other columns."""
+    names = list(map(name_of, header))
+    for number, line in enumerate(lines[start:], start + 1):
+        if line.startswith("#") and len(cells := _cells(line, delimiter)) == len(header):
+            others = list(map(name_of, cells))
+            if others != names and others[0] == names[0] and words.is_header(set(others)):
+                raise ValueError(
+                    f"line {number} starts a table with other columns than those of line {start}"
+                )
+
+
+def _check_widths(
+    header: list[str], rows: list[Row], delimiter: str, words: Vocabulary, doubts: list[str]
+) -> None:
+    """A heading of two words, or a missing cell between spaces, would shift the columns after it."""
+    names = list(map(name_of, header))
+    width = max(place for place, heading in enumerate(header, 1) if heading)
+    for line, cells in rows:
+        if any(cells[len(header) :]):
+            cure = ". With decimal commas, separate the cells by semicolons" * (delimiter == ",")
+            raise ValueError(f"line {line} has {len(cells)} cells, but the header has {len(header)}{cure}")
+    short = [row for row in rows if len(row[1]) < width]
+    if not short:
+        return
+    last_known = max(place for place, name in enumerate(names) if words.knows(name))
+    may_shift = not all(map(words.knows, names[:last_known])) or "time step" in " ".join(names)
+    ends_in_text = any(
+        not _STARTS_WITH_NUMBER.match(cells[width - 1]) for _, cells in rows if cells[width - 1 :]
+    )
+    line, cells = short[0]
+    fault = f"line {line} has {len(cells)} cells, but the header has {width}"
+    if delimiter == " " and (may_shift or len(cells) <= last_known) and not ends_in_text:
+        raise ValueError(
+            f"{fault}, so the columns may be shifted. Put a heading of two words in quotes, or join them by _"
+        )
+    if len(short) == len(rows):
+        doubts.append(
+            f"{fault}. The cells are matched from the left, which leaves none for '{header[width - 1]}'"
+        )
+
+
+def _rows(lines: list[str], delimiter: str, first: int) -> list[Row]:
     """Without blank rows and comments."""
     kept = ["" if _COMMENT.match(line) else line for line in lines]
     *rows, (line, last) = _records([*kept, ""], delimiter, first)
@@ -58,7 +180,7 @@ def _rows(lines: list[str], delimiter: str, first: int) -> list[_Row]:
     return [row for row in rows if any(row[1])]
 
 
-def _records(lines: list[str], delimiter: str, first: int) -> Iterator[_Row]:
+def _records(lines: list[str], delimiter: str, first: int) -> Iterator[Row]:
     """A quoted cell may run over several lines."""
     if delimiter == " ":
         for number, line in enumerate(lines, first):
@@ -73,42 +195,11 @@ def _records(lines: list[str], delimiter: str, first: int) -> Iterator[_Row]:
         raise ValueError(f"line {number} is not CSV: {error}") from None
 
 
+def name_of(heading: str) -> str:
+    return _name_and_unit(heading)[0]
+
+
 def _name_and_unit(heading: str) -> tuple[str, str]:
     match = _HEADING.fullmatch(re.sub(r"(?i)^time_(?!step)", "time/", heading[:80]))
     assert match
-    return re.sub(r"[\s_-]", "", match[1]).lower(), (match[2] or match[3] or "").strip()
-
-
-def _sheet(header: list[str], rows: list[_Row], wanted: Callable[[str], bool], decimal: str | None) -> Sheet:
-    for line, cells in rows:
-        if any(cells[len(header) :]):
-            raise ValueError(
-                f"line {line} has {len(cells)} cells, but the header has {len(header)}. "
-                "With decimal commas, separate the cells by semicolons"
-            )
-        cells += [""] * (len(header) - len(cells))
-    has_units = bool(rows) and not re.search(r"\d", "".join(rows[0][1]))
-    units = rows.pop(0)[1] if has_units else [""] * len(header)
-    places: dict[str, tuple[int, str]] = {}
-    for place, (name, unit) in enumerate(map(_name_and_unit, header)):
-        if name in places:
-            raise ValueError(f"has two columns named '{header[place]}'")
-        if wanted(name):
-            places[name] = place, (unit or units[place]).strip("()[]-")
-    mark = decimal or decimal_mark(
-        (line, cells[place]) for line, cells in rows for place, _ in places.values()
-    )
-    columns = {
-        name: Column(unit, _values(rows, place, header[place], mark))
-        for name, (place, unit) in places.items()
-    }
-    return Sheet(columns, np.array([line for line, _ in rows], int))
-
-
-def _values(rows: list[_Row], place: int, heading: str, mark: str) -> np.ndarray:
-    values = np.array([read_number(cells[place], mark) for _, cells in rows])
-    for row in np.flatnonzero(~np.isfinite(values))[:1]:
-        line, cells = rows[row]
-        cause = f"{cells[place][:40]!r} is not a finite number" if cells[place] else "the cell is empty"
-        raise ValueError(f"line {line}, column '{heading}': {cause}")
-    return values
+    return re.sub(r"(?<!^v)_|[\s-]", "", match[1].lower()), (match[2] or match[3] or "").strip()
