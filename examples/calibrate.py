@@ -55,7 +55,8 @@ def note(message: str) -> None:
 
 def cells_of(line: str) -> list[str]:
     """A comma is a decimal mark if something else parts the cells."""
-    line = line.partition("#")[0].replace("−", "-").replace('"', " ").strip()
+    # A spreadsheet's errors, such as #N/A, are not comments.
+    line = re.split(r"#(?!N/A|[A-Z/0]+[!?])", line)[0].replace("−", "-").replace('"', " ").strip()
     if re.search(r"[;\t|]|[^,\s]\s+[^,\s]", line):
         return [cell.replace(",", ".") for cell in re.split(r"[;|\s]+", line) if cell]
     return [cell.strip() for cell in line.split(",") if cell.strip()]
@@ -69,8 +70,11 @@ def read_table(path: Path) -> np.ndarray:
         try:
             row = [float(cell) for cell in cells]
         except ValueError:
-            if rows and any(re.fullmatch(r"[+-]?\d*\.?\d[\d.e+-]*", cell, re.IGNORECASE) for cell in cells):
-                raise ValueError(f"{path}, line {number}: {line[:60]!r} is not a row of numbers") from None
+            if any(re.fullmatch(r"[+-]?\d*\.?\d[\d.e+-]*", cell, re.IGNORECASE) for cell in cells):
+                fault = f"{path}, line {number}: {line[:60]!r} is not a row of numbers"
+                if rows:
+                    raise ValueError(fault) from None
+                note(f"{fault}, and is taken for a title")
             continue
         if row and rows and len(row) != len(rows[0]):
             raise ValueError(

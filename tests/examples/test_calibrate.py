@@ -47,7 +47,7 @@ def test_known_parameters_are_recovered(tmp_path, capsys):
     ("text", "said"),
     [
         ("0 0\n0.05 1.5e9\n0.1 1e9\n", ""),
-        ('3 runs, averaged\nstrain;stress\n0;0\n"0,05";"1,5E+09"\n;\n0,1;1e9 # last\n', ""),
+        ('3 runs, averaged\nstrain;stress\n0;0\n"0,05";"1,5E+09"\n;\n0,1;1e9 # last\n', "taken for a title"),
         ("0, 0,\n0.05, 1.5e9,\n0.1, 1e9,\n", ""),
         ("0 0\n0.05 −1.5e9\n0.1 −1e9\n", "flipped"),
         ("0 0\n-0.05 -1.5e9\n-0.1 -1e9\n", "mirror"),
@@ -68,6 +68,7 @@ def test_a_curve_reads_the_same_however_it_was_saved(tmp_path, capsys, text, sai
         ("0 0\n0.1 1.5\n", "stress in Pa"),
         ("0 0\n10 1.5e9\n", "not a percentage"),
         ("0 0\n0.05 n/a\n0.1 1e9\n", "line 2"),
+        ("0,0\n#N/A,1e9\n0.1,1e9\n", "line 2"),
         ("0 0\n0.05\n0.1 1e9\n", "line 2"),
     ],
 )
