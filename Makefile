@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
-KERNELS := $(shell find framework plasticity plugins -name '*kernels.py' -o -name stencil.py -o -name indexing.py)
+KERNELS := $(shell find framework plasticity plugins -name '*kernels.py') \
+	$(addprefix framework/qsep/,indexing.py _base/cell_algebra.py _base/row_sums.py _base/stencil.py)
 
 .PHONY: install demo test lint bench
 

@@ -42,6 +42,10 @@ class Plates(Clamped):
     def wall_velocities(self, time: float) -> np.ndarray:
         return np.outer((-1.0, 1.0), self.velocity)
 
+    @property
+    def steady(self) -> bool:
+        return type(self).wall_velocities is Plates.wall_velocities
+
 
 @qsep.hookimpl
 def qsep_plugins() -> list[type]:

@@ -11,13 +11,23 @@ import numpy as np
 
 from qsep.indexing import at, clip, put
 
-STRIP = 256
+# The places in a law.
+YIELD_STRESS = 0
+YIELD_STRAIN = 1
+STEP = 2
+OFFSET = 3
+BIAS = 4
+FORMATION_ENERGY = 5
+CHI_STEADY = 6
+HEAT_CAPACITY = 7
+# The rows of the scratch space.
 TRIAL = 0
 DROP = 1
 EXPONENT = 2
 PENDING = 3
 FORWARD = 4
 BACKWARD = 5
+STRIP = 256
 TOLERANCE = 1e-7
 VECTOR_PASSES = 8
 # Above this bias, jumps against the stress are rarer than 1e-11 of those along it.
@@ -36,7 +46,7 @@ def _over_yield(s: float) -> float:
 
 def _heating(work: float, law: tuple) -> float:
     """exp(2 work/c₀) − 1, for the plastic work Δε s. A series is faster, and exact to 1e-11 up to exp(0.25)."""
-    z = clip(work * (2.0 / law[7]), 0.0, 1e9)
+    z = clip(work * (2.0 / law[HEAT_CAPACITY]), 0.0, 1e9)
     square = z * z
     high = (1 / 120 + z * (1 / 720)) + square * (1 / 5040 + z * (1 / 40320))
     return z * ((1.0 + 0.5 * z) + square * ((1 / 6 + z * (1 / 24)) + square * high))
@@ -64,7 +74,7 @@ def _measure_cell(stress: np.ndarray, per_yield: float, work: np.ndarray, i: int
 
 def _measure(stress: np.ndarray, law: tuple, work: np.ndarray, start: int, n: int) -> bool:
     """Store the trial stress, and say whether any cell flows."""
-    per_yield = 1.0 / law[0]
+    per_yield = 1.0 / law[YIELD_STRESS]
     # omp simd
     for k in range(n):
         _measure_cell(stress, per_yield, work, start + k)
@@ -81,7 +91,7 @@ def _clear(plastic: np.ndarray, start: int, n: int) -> None:
 def _flow(stress: np.ndarray, law: tuple, plastic: np.ndarray, i: int) -> None:
     """Replace a cell's scratch values with its plastic strain."""
     trial = at(plastic, TRIAL, i)
-    factor = at(plastic, DROP, i) * law[1] / (law[0] * (1.0 if trial < 1.0 else trial))
+    factor = at(plastic, DROP, i) * law[YIELD_STRAIN] / (law[YIELD_STRESS] * (1.0 if trial < 1.0 else trial))
     xx, yy, zz, xy, yz, xz = _deviator(stress, i)
     put(plastic, 0, i, factor * xx)
     put(plastic, 1, i, factor * yy)
@@ -93,10 +103,15 @@ def _flow(stress: np.ndarray, law: tuple, plastic: np.ndarray, i: int) -> None:
 
 def _predict_cell(last_rate: np.ndarray, chi: np.ndarray, law: tuple, work: np.ndarray, i: int) -> None:
     trial = at(work, TRIAL, i)
-    drop = clip(at(last_rate, 0, i) * (law[2] / law[1]), 0.0, _over_yield(trial))
-    heating = _heating(0.5 * law[1] * drop * (trial - drop), law)
+    drop = clip(at(last_rate, 0, i) * (law[STEP] / law[YIELD_STRAIN]), 0.0, _over_yield(trial))
+    heating = _heating(0.5 * law[YIELD_STRAIN] * drop * (trial - drop), law)
     put(work, DROP, i, drop)
-    put(work, EXPONENT, i, law[3] - law[5] * (1.0 + heating) / (at(chi, 0, i) + heating * law[6]))
+    put(
+        work,
+        EXPONENT,
+        i,
+        law[OFFSET] - law[FORMATION_ENERGY] * (1.0 + heating) / (at(chi, 0, i) + heating * law[CHI_STEADY]),
+    )
     put(work, PENDING, i, 1.0)
 
 
@@ -138,7 +153,7 @@ def _refine_cell(bias: float, work: np.ndarray, two_way: bool, i: int) -> None:
 def _refine(law: tuple, work: np.ndarray, start: int, n: int) -> bool:
     """One Newton step in each cell. Says whether any is still pending."""
     # A copy: a load through a reference, under a condition, would keep a loop scalar.
-    bias = float(law[4])
+    bias = float(law[BIAS])
     # omp simd
     for k in range(n):
         _jumps_cell(bias, work, FORWARD, start + k)
@@ -180,8 +195,8 @@ def _bracketed(over: float, exponent: float, bias: float) -> float:
 
 def _finish_cell(stress: np.ndarray, chi: np.ndarray, law: tuple, plastic: np.ndarray, i: int) -> None:
     drop, before = at(plastic, DROP, i), at(chi, 0, i)
-    heating = _heating(law[1] * drop * (at(plastic, TRIAL, i) - drop), law)
-    put(chi, 0, i, before + (law[6] - before) * (heating / (1.0 + heating)))
+    heating = _heating(law[YIELD_STRAIN] * drop * (at(plastic, TRIAL, i) - drop), law)
+    put(chi, 0, i, before + (law[CHI_STEADY] - before) * (heating / (1.0 + heating)))
     _flow(stress, law, plastic, i)
 
 
@@ -203,7 +218,7 @@ def _relax_strip(
         passes += 1
     for i in range(start, start + n if pending else start):
         if plastic[PENDING, i] > 0.0:
-            plastic[DROP, i] = _bracketed(_over_yield(plastic[TRIAL, i]), plastic[EXPONENT, i], law[4])
+            plastic[DROP, i] = _bracketed(_over_yield(plastic[TRIAL, i]), plastic[EXPONENT, i], law[BIAS])
     # omp simd
     for k in range(n):
         _finish_cell(stress, chi, law, plastic, start + k)
@@ -229,11 +244,11 @@ def _sub_step_cell(chi: np.ndarray, law: tuple, work: np.ndarray, i: int) -> Non
     """One forward-Euler sub-step. PENDING holds the part of the step that is left."""
     drop, left, hot = at(work, DROP, i), at(work, PENDING, i), at(chi, 0, i)
     over = _over_yield(at(work, TRIAL, i) - drop)
-    s, exponent = 1.0 + over, law[3] - law[5] / hot
-    asked = left * (_exp(exponent + law[4] * s) + _exp(exponent - law[4] * s)) * (over / s)
+    s, exponent = 1.0 + over, law[OFFSET] - law[FORMATION_ENERGY] / hot
+    asked = left * (_exp(exponent + law[BIAS] * s) + _exp(exponent - law[BIAS] * s)) * (over / s)
     taken = SUB_STEP_DROP if asked > SUB_STEP_DROP else asked
     left = left * (1.0 - SUB_STEP_DROP / asked) if asked > SUB_STEP_DROP else 0.0
-    put(chi, 0, i, hot + taken * s * (law[6] - hot) * (2.0 * law[1] / law[7]))
+    put(chi, 0, i, hot + taken * s * (law[CHI_STEADY] - hot) * (2.0 * law[YIELD_STRAIN] / law[HEAT_CAPACITY]))
     put(work, DROP, i, drop + taken)
     put(work, PENDING, i, left)
 

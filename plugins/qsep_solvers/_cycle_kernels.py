@@ -4,6 +4,9 @@ import numpy as np
 
 from qsep.indexing import at, put
 
+BATCH_ROWS = 16  # They share a line of scratch.
+LINE_LENGTH = 3  # Its place in `lines`.
+
 
 def _scale_node(gain: np.ndarray, f: np.ndarray, i: int, out: np.ndarray) -> None:
     x, y, z = at(f, 0, i), at(f, 1, i), at(f, 2, i)
@@ -23,10 +26,8 @@ def scale(gain: np.ndarray, f: np.ndarray, rows: np.ndarray, n: int, out: np.nda
             _scale_node(gain, f, start + k, out)
 
 
-def _blend_rows(
-    source: np.ndarray, c: int, starts: np.ndarray, weights: np.ndarray, r: int, step: int, line: np.ndarray
-) -> None:
-    length = line.shape[1]
+def _blend_rows(source: np.ndarray, c: int, lines: tuple, r: int, line: np.ndarray) -> None:
+    starts, weights, step, length = lines
     for k in range(length):
         put(line, 0, k, 0.0)
     for tap in range(starts.shape[0]):
@@ -40,67 +41,34 @@ def _blend_rows(
 def _add_along_row(
     line: np.ndarray, taps: np.ndarray, weights: np.ndarray, target: np.ndarray, c: int, start: int
 ) -> None:
-    n = taps.shape[1]
     for tap in range(taps.shape[0]):
         # omp simd
-        for k in range(n):
-            put(
-                target,
-                c,
-                start + k,
-                at(target, c, start + k) + at(weights, tap, k) * at(line, 0, int(at(taps, tap, k))),
-            )
+        for k in range(taps.shape[1]):
+            gained = at(weights, tap, k) * at(line, 0, int(at(taps, tap, k)))
+            put(target, c, start + k, at(target, c, start + k) + gained)
 
 
-def _resample_rows(
-    source: np.ndarray,
-    starts: np.ndarray,
-    across: np.ndarray,
-    step: int,
-    length: int,
-    taps: np.ndarray,
-    along: np.ndarray,
-    target: np.ndarray,
-    rows: np.ndarray,
-    first: int,
-    last: int,
+def _resample_batch(
+    source: np.ndarray, lines: tuple, points: tuple, target: np.ndarray, rows: np.ndarray, first: int
 ) -> None:
-    line = np.empty((1, length))
-    for r in range(first, last):
-        for c in range(3):
-            _blend_rows(source, c, starts, across, r, step, line)
+    taps, along = points
+    line = np.empty((1, lines[LINE_LENGTH]))
+    for r in range(first, min(first + BATCH_ROWS, len(rows))):
+        for c in range(source.shape[0]):
+            _blend_rows(source, c, lines, r, line)
             _add_along_row(line, taps, along, target, c, rows[r])
 
 
-# pythran export add_resampled(float64[:,:] order(C), int64[:,:] order(C), float64[:,:] order(C), int, int, int64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C), int64[:])
+# pythran export add_resampled(float64[:,:] order(C), (int64[:,:] order(C), float64[:,:] order(C), int, int), (int64[:,:] order(C), float64[:,:] order(C)), float64[:,:] order(C), int64[:])
 def add_resampled(
-    source: np.ndarray,
-    starts: np.ndarray,
-    across: np.ndarray,
-    step: int,
-    length: int,
-    taps: np.ndarray,
-    along: np.ndarray,
-    target: np.ndarray,
-    rows: np.ndarray,
+    source: np.ndarray, lines: tuple, points: tuple, target: np.ndarray, rows: np.ndarray
 ) -> None:
     """Add a separable resampling of the source to each row of the target.
 
-    For row r, the source's lines at starts[:, r], of `length` points `step` apart, are blended with the weights
-    across[:, r]. Point k then gains that blend's points taps[:, k], with the weights along[:, k].
+    `lines` is (starts, across, step, length), and `points` is (taps, along). For row r, the source's lines at
+    starts[:, r], of `length` points `step` apart, are blended with the weights across[:, r]. Point k then gains
+    that blend's points taps[:, k], with the weights along[:, k].
     """
     # omp parallel for schedule(static)
-    for batch in range((len(rows) + 15) // 16):
-        _resample_rows(
-            source,
-            starts,
-            across,
-            step,
-            length,
-            taps,
-            along,
-            target,
-            rows,
-            16 * batch,
-            min(16 * batch + 16, len(rows)),
-        )
+    for batch in range((len(rows) + BATCH_ROWS - 1) // BATCH_ROWS):
+        _resample_batch(source, lines, points, target, rows, BATCH_ROWS * batch)

@@ -120,15 +120,11 @@ class FourierSolve:
         def transform(piece: Piece) -> None:
             part = piece.part[:2]
             if forward:
-                self._transforms.real(reals[part], True)
-                modes = pencil.modes[part]
-                modes.real[..., 0] = 0.0
-                if length % 2 == 0:
-                    modes.imag[..., -1] = 0.0
+                self._transforms.real(reals[part], pencil.modes[part], True)
             if with_middle:
                 self._middle(pencil, piece, forward)
             if not forward:
-                self._transforms.real(reals[part], False)
+                self._transforms.real(reals[part], pencil.modes[part], False)
 
         self._by_planes(pencil, transform)
 

@@ -52,7 +52,7 @@ class ConjugateGradients:
             )
             _remove_mean(block, solution)
             block.fill_corners(solution, depth=1)
-            operator.relax(solution, field, residual, 0.0, 1.0, np.eye(3))
+            operator.residual(solution, field, out=residual)
             block.zero_walls(residual)
             error = self._norm(residual)
         if not error <= target:

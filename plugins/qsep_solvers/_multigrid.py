@@ -12,7 +12,6 @@ from ._jacobi import smoothing_gains, sweep_from_zero
 from ._krylov import Preconditioner
 from ._transfer import Transfer
 
-_IDENTITY = np.eye(3)
 # Sweeps on coarse grids cost little, and keep the iterations from growing with the number of grids.
 _FINE_SWEEPS, _COARSE_SWEEPS = 3, 6
 
@@ -59,7 +58,7 @@ class _Level:
         sweep_from_zero(self._block, self._gains[0], load, guess)
         guess, spare = self._smooth(self._gains[1:], load, guess, spare)
         self._block.fill_corners(guess, depth=1)
-        self._operator.relax(guess, load, spare, 0.0, 1.0, _IDENTITY)
+        self._operator.residual(guess, load, out=spare)
         self._correct(spare, guess)
         self._smooth(self._gains, load, guess, spare)
         self._block.zero_walls(out)
@@ -69,7 +68,7 @@ class _Level:
     ) -> tuple[np.ndarray, np.ndarray]:
         for gain in gains:
             self._block.fill_corners(guess, depth=1)
-            self._operator.relax(guess, load, spare, 1.0, 1.0, gain)
+            self._operator.relax(guess, load, spare, keep=1.0, take=1.0, gain=gain)
             guess, spare = spare, guess
         return guess, spare
 

@@ -67,11 +67,7 @@ class Pencil:
         return np.ndarray((3, *self.shape[:FAST], length), dtype, self.memory, 8 * first, strides)
 
     def reals(self, length: int) -> np.ndarray:
-        """The real rows whose packed transforms are the modes.
-
-        They begin one float later, so that the lone r0 lands in an imaginary part. The mode is then i times
-        too large, which a linear solve carries through and the way back undoes.
-        """
+        """The real rows whose transforms are the modes. They begin one float later."""
         return self._view(float, length, self._first + 1)
 
     def piece(self, planes: slice, rows: slice, modes: slice) -> Piece:

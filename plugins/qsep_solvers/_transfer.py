@@ -39,7 +39,7 @@ class Transfer:
         starts = first + plane_step * planes[:, None, :, None] + row_step * rows[None, :, None, :]
         across = by_plane[:, None, :, None] * by_row[None, :, None, :]
         lines = starts.reshape(-1, len(self._rows)), across.reshape(-1, len(self._rows))
-        self._tables = (*lines, step, int(np.ptp(taps)) + 1, taps - taps.min(), along)
+        self._lines, self._points = (*lines, step, int(np.ptp(taps)) + 1), (taps - taps.min(), along)
 
     def add(self, source: np.ndarray, target: np.ndarray) -> None:
-        _cycle_kernels.add_resampled(source, *self._tables, target, self._rows)
+        _cycle_kernels.add_resampled(source, self._lines, self._points, target, self._rows)

@@ -1,6 +1,6 @@
 """Fourier transforms in place. The library is ducc0 if it is installed, and otherwise SciPy.
 
-A real transform runs along the last axis, and is packed as FFTPACK does: r0, r1, i1, r2, i2, …
+A real transform runs along the last axis, and its reals and its modes share memory.
 """
 
 from collections.abc import Sequence
@@ -18,25 +18,29 @@ qsep.require_compiled(_butterfly_kernels)
 _CELLS_TO_FILL_A_VECTOR = 14
 
 
-def _keep(result: np.ndarray, array: np.ndarray) -> None:
-    # SciPy works in place when it may, but does not promise to.
-    if not np.may_share_memory(result, array):
-        array[...] = result
-
-
 class ScipyTransforms:
     def __init__(self) -> None:
-        from scipy import fftpack
+        from scipy import fft
 
-        self._library = fftpack
+        self._library = fft
 
-    def real(self, array: np.ndarray, forward: bool) -> None:
-        _keep((self._library.rfft if forward else self._library.irfft)(array, overwrite_x=True), array)
+    def real(self, reals: np.ndarray, modes: np.ndarray, forward: bool) -> None:
+        # NumPy has the same transform as SciPy, and can write it where we want it.
+        if forward:
+            np.fft.rfft(reals, out=modes)
+        else:
+            np.fft.irfft(modes, reals.shape[-1], out=reals)
 
     def complex(self, array: np.ndarray, axis: int, forward: bool) -> None:
-        _keep(
-            (self._library.fft if forward else self._library.ifft)(array, axis=axis, overwrite_x=True), array
-        )
+        result = (self._library.fft if forward else self._library.ifft)(array, axis=axis, overwrite_x=True)
+        # SciPy works in place when it may, but does not promise to.
+        if not np.may_share_memory(result, array):
+            array[...] = result
+
+
+def _scaling(forward: bool) -> int:
+    """ducc0's codes for none, and for a division by the length."""
+    return 0 if forward else 2
 
 
 class DuccTransforms:
@@ -45,11 +49,20 @@ class DuccTransforms:
 
         self._library = fft
 
-    def real(self, array: np.ndarray, forward: bool) -> None:
-        self._library.r2r_fftpack(array, (array.ndim - 1,), forward, forward, 0 if forward else 2, array)
+    def real(self, reals: np.ndarray, modes: np.ndarray, forward: bool) -> None:
+        """In place, packed as r0, r1, i1, r2, i2, …
+
+        The reals begin one float after the modes, so the lone r0 lands in an imaginary part. That mode is
+        then i times too large, which a linear solve carries through and the way back undoes.
+        """
+        self._library.r2r_fftpack(reals, (reals.ndim - 1,), forward, forward, _scaling(forward), reals)
+        if forward:
+            modes.real[..., 0] = 0.0
+            if reals.shape[-1] % 2 == 0:
+                modes.imag[..., -1] = 0.0
 
     def complex(self, array: np.ndarray, axis: int, forward: bool) -> None:
-        self._library.c2c(array, (axis,), forward, 0 if forward else 2, array)
+        self._library.c2c(array, (axis,), forward, _scaling(forward), array)
 
 
 Library = ScipyTransforms | DuccTransforms

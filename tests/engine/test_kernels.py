@@ -10,8 +10,11 @@ import qsep
 from helpers import FULL
 from qsep._base.compiled import check_cpu
 from qsep._base.tensors import congruence, inverse_of, matrix_exp, matrix_log, to_matrix, to_six
-from qsep._engine import stress_kernels, transport_kernels
-from qsep._engine.sample import Geometry
+from qsep._engine import tally_kernels
+from qsep._engine.elasticity import stress_kernels
+from qsep._engine.schemes import inertial_kernels
+from qsep._engine.step import Geometry
+from qsep._engine.transport import advection_kernels, diffusion_kernels
 from qsep._grid import field_kernels
 from qsep.indexing import COLUMN, ROW
 from qsep_boundaries import Clamped, Periodic
@@ -27,7 +30,7 @@ class Case:
         self.block = block = qsep.Block(cells, (1.3, 0.7, 0.9), [Periodic()] * 3)
         self.h, self.geometry = block.spacing, Geometry(block, FULL)
         self.rows = block.rows, block.row_length
-        self.layout = *self.rows, block.strides
+        self.layout = block.layout
         self.rng = np.random.default_rng(1)
 
     def random(self, components):
@@ -71,16 +74,16 @@ def test_sums(case):
 def test_advection(case):
     (w, plain_w), (f, plain_f) = case.random(3), case.random(2)
     moves, out = case.packed(w), case.packed(f)
-    transport_kernels.courant(w, *case.layout, 0.01 * case.geometry.to_cells, moves)
-    transport_kernels.advect(f, *case.layout, moves, -1.0, np.inf, out)
+    advection_kernels.at_centres(w, case.layout, 0.01 * case.geometry.to_cells, moves)
+    advection_kernels.advect(f, case.layout, moves, (-1.0, np.inf), out)
     expected = plain_f - 0.01 * plain.eno(plain_f, plain.corner_mean(plain_w) @ INVERSE.T, case.h)
     close(case.unpacked(out), np.maximum(expected, -1))
 
 
 def test_diffusion(case):
     (f, plain_f), (rate, plain_rate), (base, plain_base) = (case.random(1) for _ in range(3))
-    transport_kernels.diffuse(
-        f, rate, *case.layout, case.geometry.laplacian(), (0.3, 0.2, -np.inf, np.inf), base, base
+    diffusion_kernels.expanded(
+        f, rate, case.layout, (case.geometry.laplacian(), (0.3, 0.2), (-np.inf, np.inf)), base, base
     )
     cross = plain.centred(plain_rate, case.h)[..., None] * plain.centred(plain_f, case.h)[..., None, :]
     terms = (0.3 * plain_rate + 0.2)[..., None, None] * plain.hessian(plain_f, case.h) + 0.3 * cross
@@ -91,13 +94,15 @@ def test_carry_and_load(case):
     (w, plain_w), (stress, six) = case.random(3), case.random(6)
     jacobian, old, uniform = plain.to_centres(plain_w, case.h) @ INVERSE, to_matrix(six), np.arange(6.0)
     packed, carried, to_space = case.packed(stress), case.block.field(6), case.geometry.to_space
-    stress_kernels.carry(w, *case.layout, to_space, congruence(FULL), (LAME, SHEAR), uniform, packed, carried)
+    stress_kernels.carry(
+        w, case.layout, (to_space, congruence(FULL), uniform), (LAME, SHEAR), packed, carried
+    )
     expected = FULL @ (old + jacobian @ old + old @ jacobian.mT - plain.trace(jacobian) * old) @ FULL.T
     loaded = expected + plain.elastic(jacobian, LAME, SHEAR) + to_matrix(uniform)
     close(to_matrix(case.plain(carried)), expected)
     close(to_matrix(case.unpacked(packed)), loaded)
     speed = stress_kernels.load(
-        w, *case.layout, to_space, (LAME, SHEAR), uniform, case.geometry.to_cells, carried
+        w, case.layout, (to_space, case.geometry.to_cells, uniform), (LAME, SHEAR), carried
     )
     close(to_matrix(case.plain(carried)), loaded)
     crossed = abs(plain.corner_mean(plain_w) @ INVERSE.T) / case.h * np.greater(case.block.cells, 1)
@@ -110,13 +115,14 @@ def test_release(case, unconvect):
     (last, plain_last), rate, tally = (
         case.random(1),
         case.block.field(1),
-        np.zeros((11, len(case.block.rows))),
+        tally_kernels.new_table(len(case.block.rows)),
     )
     material = qsep.Material(shear_modulus=SHEAR, bulk_modulus=LAME + 2 * SHEAR / 3)
-    packed = case.packed(trial), case.packed(strain)
+    plastic, work = case.packed(strain), case.packed(rate)
     stress_kernels.release(
-        *packed, *case.rows, material.stiffness, unconvect, 0.5, stress, last, rate, tally, 0
+        case.packed(trial), plastic, case.layout, material.stiffness, unconvect, stress, work
     )
+    tally_kernels.tally((plastic, work), case.packed(last), case.layout, 0.5, stress, rate, tally)
     e, old = to_matrix(plain_strain), to_matrix(plain_stress)
     drop = plain.elastic(e, LAME, SHEAR)
     new = old - drop - unconvect * (e @ old + old @ e - plain.trace(e) * old)
@@ -124,14 +130,14 @@ def test_release(case, unconvect):
     close(to_matrix(case.plain(stress)), new)
     close(case.plain(rate)[..., 0], d)
     dissipated = np.sum((to_matrix(plain_trial) - drop + old) * e) / 2
-    totals = stress_kernels.total(tally)
-    close(totals[:9], [*new.sum(axis=(0, 1, 2))[ROW, COLUMN], dissipated, d.sum(), np.sum(d**2)])
-    close(totals[9:], [d.max(), abs(d - plain_last[..., 0]).max()])
+    sums, maxima = tally_kernels.totals(tally)
+    close(sums, [*new.sum(axis=(0, 1, 2))[ROW, COLUMN], dissipated, d.sum(), np.sum(d**2)])
+    close(maxima, [d.max(), abs(d - plain_last[..., 0]).max()])
 
 
 def test_divergence(case):
     (stress, six), out = case.random(6), case.block.field(3)
-    squares = stress_kernels.divergence(stress, *case.layout, case.geometry.to_space, out)
+    squares = stress_kernels.divergence(stress, case.layout, case.geometry.to_space, out)
     expected = np.einsum("...ijj->...i", plain.to_corners(to_matrix(six), case.h) @ INVERSE)
     close(case.plain(out), expected)
     close(squares, np.sum(expected**2))
@@ -149,9 +155,7 @@ def test_operator(case):
 def test_kick(case):
     (w, plain_w), (force, plain_force) = case.random(3), case.random(3)
     gradient, geometry = np.ascontiguousarray(FULL.T), case.geometry
-    transport_kernels.kick(
-        w, *case.layout, geometry.to_cells, gradient, 0.2 * geometry.laplacian(), 0.1, force
-    )
+    inertial_kernels.kick(w, case.layout, geometry.to_cells, gradient, 0.2 * geometry.laplacian(), 0.1, force)
     advection = np.einsum("...ij,...j->...i", plain.centred(plain_w, case.h) @ INVERSE + gradient, plain_w)
     damping = 0.2 * np.einsum("...ijj->...i", INVERSE.T @ plain.hessian(plain_w, case.h) @ INVERSE)
     close(case.plain(force), plain_w + 0.1 * (plain_force + damping - advection))

@@ -7,8 +7,8 @@ import pytest
 
 import qsep
 from helpers import cli, mpirun, spec
-from qsep._engine.remap import best_shear, distortion, remap
 from qsep._engine.sample import Sample
+from qsep._engine.transport.remap import best_shear, distortion, remap
 
 CASES = [
     ((8, 1, 4), {}, {(0, 2): 1.2}),
@@ -41,7 +41,7 @@ def test_every_cell_keeps_its_place_in_space(cells, boundary, tilts):
 
     block.interior(sample.now["stress"])[...] = physical()
     while shear := best_shear(case.grid, block.wraps, sample.geometry.inverse):
-        remap(sample, shear, 0.0)
+        remap(sample, shear)
     assert distortion(case.grid, block.wraps, sample.geometry.inverse) < 0.9 * distortion(
         case.grid, block.wraps, old.inverse
     )
@@ -57,7 +57,7 @@ def test_the_velocity_keeps_its_place_too(cells):
         return np.sin(2 * np.pi * (x + (sample.geometry.matrix[0, 2] - 1.2) * z) / 0.02)
 
     sample.block.interior(sample.velocity)[...] = physical()
-    remap(sample, best_shear(case.grid, sample.block.wraps, sample.geometry.inverse), 0.0)
+    remap(sample, best_shear(case.grid, sample.block.wraps, sample.geometry.inverse))
     np.testing.assert_allclose(sample.block.interior(sample.velocity)[1], physical(), atol=0.005)
 
 

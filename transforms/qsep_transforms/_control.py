@@ -99,6 +99,10 @@ class ControlledMotion(Motion):
         self._compliance = np.linalg.inv(stiffness) @ free.reshape(-1, 9)
         self.state = {"starts": None}
 
+    @property
+    def steady(self) -> bool:
+        return True
+
     def observe(self, now: Instant) -> None:
         self.state["starts"] = self._starts(now.stress)
 

@@ -74,6 +74,10 @@ class _PathMotion(Motion):
     def next_corner(self, now: Instant) -> float:
         return math.inf if self.finished(now) else min(super().next_corner(now), self._end)
 
+    @property
+    def steady(self) -> bool:
+        return True
+
     def finished(self, now: Instant) -> bool:
         return now.time >= self._end - self._slack
 

@@ -179,6 +179,10 @@ class _SequenceMotion(Motion):
     def longest_step(self, now: Instant) -> float:
         return self._motion.longest_step(self._local(now))
 
+    @property
+    def steady(self) -> bool:
+        return self._motion.steady
+
     def without_rounding(self, matrix: np.ndarray, time: float) -> np.ndarray:
         return self._motion.without_rounding(matrix, time - self.state["since"])
 

@@ -44,6 +44,10 @@ class SteadyMotion(Motion):
         super().__init__(transform)
         self._gradient = transform.velocity_gradient()
 
+    @property
+    def steady(self) -> bool:
+        return True
+
     def gradient(self, now: Instant) -> np.ndarray:
         return self._gradient.copy()
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._base.errors import SpecError, suggest
 from .._base.tensors import to_matrix
-from .._spec.spec import DEFAULT_FIELDS, OPTIONAL_FIELDS
 from .._storage.result import Result, load
+from .._values.fields import DEFAULT_FIELDS, OPTIONAL_FIELDS, Rank, rank_of
 from ..indexing import COMPONENTS
 from .lattice import Lattice
 
@@ -79,9 +79,10 @@ def read_scalar(result: Result, name: str | None, frame: int) -> Scalar:
     if stored not in result.fields:
         raise SpecError(f"field: {name!r} was not stored. {suggest(name, result.fields)}")
     block = result._read_block(stored, frame, tuple(slice(0, n) for n in result.grid.cells))
-    components = {3: tuple(AXES), 6: COMPONENTS}.get(len(block), ())
+    rank = rank_of(stored)
+    components = () if rank is Rank.SCALAR else rank.value
     if name == stored:
-        values = _magnitude(block)
+        values = _magnitude(block, rank)
     elif found := [i for i, known in enumerate(components) if component in (known, known[::-1])]:
         values = block[found[0]]
     else:
@@ -90,10 +91,10 @@ def read_scalar(result: Result, name: str | None, frame: int) -> Scalar:
     return Scalar(name, result.unit(stored), np.ascontiguousarray(values, float), Lattice.of(result, frame))
 
 
-def _magnitude(block: np.ndarray) -> np.ndarray:
-    if len(block) == 1:
+def _magnitude(block: np.ndarray, rank: Rank) -> np.ndarray:
+    if rank is Rank.SCALAR:
         return block[0]
-    if len(block) == 3:
+    if rank is Rank.VECTOR:
         return np.sqrt(sum(np.square(part, dtype=float) for part in block))
     mean = block[:3].mean(axis=0, dtype=float)
     normal = sum(np.square(part - mean) for part in block[:3])

@@ -1,5 +1,1 @@
-from .._base.compiled import require_compiled
-from . import stress_kernels, transport_kernels
-
-require_compiled(stress_kernels)
-require_compiled(transport_kernels)
+"""A step, and all that it needs. It reads and writes no file, but for the frame that a branch starts from."""

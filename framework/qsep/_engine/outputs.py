@@ -5,38 +5,27 @@ import math
 import numpy as np
 
 from .._base.tensors import IDENTITY
+from .._values.fields import DISPLACEMENT, GREEN_LAGRANGE, VELOCITY, Field, Rank
 from ..indexing import COLUMN, ROW
-from . import transport_kernels
 from .sample import Sample
-
-_DESCRIPTIONS = {
-    "stress": ("Pa", "Cauchy stress, tension positive"),
-    "velocity": ("m/s", "Physical velocity at the cell's centre"),
-    "plastic_rate": ("1/s", "Plastic rate d over the last step"),
-    "plastic_strain": ("", "Integral of the plastic rate d, following the material"),
-    "green_lagrange_strain": ("", "Green-Lagrange strain since the start"),
-}
+from .transport import advection_kernels
 
 
-def output(sample: Sample, name: str, gradient: np.ndarray) -> tuple[str, str, np.ndarray]:
-    """The unit, the description, and the block's values, in memory that the next step may reuse."""
-    if name == "velocity":
-        values = _velocity(sample, gradient)
-    elif name == "green_lagrange_strain":
-        values = _green_lagrange(sample)
-    else:
-        values = sample.block.interior(sample.now[name])
-    states = {field.name: (field.unit, "State of the plasticity model") for field in sample.state_fields}
-    return *{**_DESCRIPTIONS, **states}[name], values
+def output(sample: Sample, name: str, gradient: np.ndarray) -> tuple[Field, np.ndarray]:
+    """A field and the block's values of it, which last until the next call or step."""
+    if name == VELOCITY.name:
+        return VELOCITY, _velocity(sample, gradient)
+    if name == GREEN_LAGRANGE.name:
+        return GREEN_LAGRANGE, _green_lagrange(sample)
+    return sample.fields[name], sample.block.interior(sample.now[name])
 
 
 def _velocity(sample: Sample, gradient: np.ndarray) -> np.ndarray:
-    block = sample.block
-    packed = sample.next["stress"].reshape(-1)[: 3 * math.prod(block.shape)].reshape(3, -1)
-    transport_kernels.courant(sample.velocity, block.rows, block.row_length, block.strides, np.eye(3), packed)
-    values = np.moveaxis(
-        packed.reshape(3, *(block.shape[a] for a in block.order)), (1, 2, 3), np.add(block.order, 1)
-    )
+    block, size = sample.block, Rank.VECTOR.size
+    memory = sample.scratch("a frame's field", Rank.VECTOR).reshape(-1)[: size * math.prod(block.shape)]
+    advection_kernels.at_centres(sample.velocity, block.layout, np.eye(3), memory.reshape(size, -1))
+    stored = memory.reshape(size, *(block.shape[axis] for axis in block.order))
+    values = np.moveaxis(stored, (1, 2, 3), np.add(block.order, 1))
     box_rate = gradient @ sample.geometry.matrix
     for component, axis in zip(*np.nonzero(box_rate)):
         values[component] += box_rate[component, axis] * sample.coordinates(axis, 0.5)
@@ -44,9 +33,9 @@ def _velocity(sample: Sample, gradient: np.ndarray) -> np.ndarray:
 
 
 def _green_lagrange(sample: Sample) -> np.ndarray:
-    block, displacement = sample.block, sample.now["displacement"]
+    block, displacement = sample.block, sample.now[DISPLACEMENT.name]
     block.fill_cells(displacement, depth=1)
-    strain = block.interior(sample.next["stress"])
+    strain = block.interior(sample.scratch("a frame's field", Rank.TENSOR))
     neighbours = [
         (block.interior(displacement, unit), block.interior(displacement, [-by for by in unit]))
         for unit in np.eye(3, dtype=int).tolist()

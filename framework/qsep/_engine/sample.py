@@ -2,90 +2,91 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.tensors import inverse_of
+from .._grid import field_kernels
 from .._grid.block import Block
-from .._grid.operator import hessian_weights
 from .._interfaces.plasticity import StateField
 from .._spec.spec import Spec
+from .._values.fields import (
+    DISPLACEMENT,
+    GREEN_LAGRANGE,
+    PLASTIC_RATE,
+    PLASTIC_STRAIN,
+    STRESS,
+    VELOCITY,
+    Carriage,
+    Field,
+    Rank,
+)
+from .step import Geometry, Rejected
+
+# Whole-grid scratch would add a quarter to the memory. So each use has the `next` copy of a field that is
+# idle at that time.
+_SCRATCH = {
+    "a frame's field": STRESS,  # Between steps.
+    "settling shift": STRESS,  # Between steps.
+    "remapped velocity": STRESS,  # Between steps.
+    "diffusion cycles": VELOCITY,  # Until the step has found its velocity.
+}
 
 
-class Geometry:
-    """T, and what the kernels need of it."""
-
-    def __init__(self, block: Block, matrix: np.ndarray) -> None:
-        self.matrix = matrix
-        self.inverse = inverse_of(matrix)
-        self.to_cells = block.to_cells(self.inverse)
-        # A staggered derivative is the mean of four differences.
-        self.to_space = np.multiply(self.to_cells.T, 0.25, order="C")
-
-    def laplacian(self) -> np.ndarray:
-        """The weights of the six second differences in ∇², as one row."""
-        return hessian_weights(self.to_cells)[:3].sum(axis=0, keepdims=True)
+def _as_field(state: StateField) -> Field:
+    # Second-order transport overshoots a little, so a field that may sit on a bound is held there.
+    bounds = (-math.inf, math.inf) if state.strict else (float(state.lower), float(state.upper))
+    return Field(
+        state.name, Rank.SCALAR, Carriage.ADVECTED, state.unit, "State of the plasticity model", bounds
+    )
 
 
-@dataclass(frozen=True)
-class Step:
-    """One try at a step. The box deforms by exp(`increment`), which is `deformation`."""
-
-    length: float
-    end: float
-    increment: np.ndarray
-    deformation: np.ndarray
-    before: Geometry
-    after: Geometry
-
-
-class Rejected(Exception):
-    """Raised on every rank, with the fraction of the step to try instead."""
-
-    def __init__(self, cause: str, fraction: float = 0.25, tries: int = 100) -> None:
-        super().__init__(cause)
-        self.fraction, self.tries = fraction, tries
-
-
-def cell_fields(spec: Spec) -> dict[str, int]:
-    """The number of components of each field at the cells' centres."""
+def cell_fields(spec: Spec) -> list[Field]:
+    """Those at the cells' centres. Some are kept only if the output needs them."""
     wanted = spec.output.fields or ()
-    fields = {"stress": 6, "plastic_rate": 1, **{field.name: 1 for field in spec.plasticity.state_fields()}}
-    if "plastic_strain" in wanted:
-        fields["plastic_strain"] = 1
-    if "green_lagrange_strain" in wanted:
-        fields["displacement"] = 3
+    fields = [STRESS, PLASTIC_RATE, *map(_as_field, spec.plasticity.state_fields())]
+    if PLASTIC_STRAIN.name in wanted:
+        fields.append(PLASTIC_STRAIN)
+    if GREEN_LAGRANGE.name in wanted:
+        fields.append(DISPLACEMENT)
     return fields
 
 
-def transport_bounds(field: StateField) -> tuple[float, float]:
-    """Second-order transport overshoots a little, so a field that may sit on a bound is held there."""
-    return (-math.inf, math.inf) if field.strict else (float(field.lower), float(field.upper))
-
-
 class Sample:
-    """A step reads `now` and `velocity`, and writes `next` and `next_velocity`, so it can be rejected.
+    """A step reads `now` and writes `next`, so that it can be rejected. Both hold arrays by a field's name.
 
-    Stress is the Cauchy stress, and velocity is w = T V: both are physical, so a remap only permutes them.
+    The stress is Cauchy's, and the velocity is w, which is what the box's own motion leaves over. Both are
+    physical, so a remap only permutes them. The velocity sits at the cells' corners.
     """
 
     def __init__(self, spec: Spec, block: Block, matrix: np.ndarray) -> None:
         self.block = block
+        self.fields = {field.name: field for field in cell_fields(spec)}
         self.state_fields = spec.plasticity.state_fields()
-        self.now = {name: block.field(count) for name, count in cell_fields(spec).items()}
-        self.next = {name: block.field(count) for name, count in cell_fields(spec).items()}
-        self.velocity, self.next_velocity = block.field(3), block.field(3)
+        self.state = [self.fields[field.name] for field in self.state_fields]
+        every = [*self.fields.values(), VELOCITY]
+        self.now, self.next = (
+            {field.name: block.field(field.rank.size) for field in every} for _ in range(2)
+        )
         self.geometry = Geometry(block, matrix)
         # T(0), in today's labelling of the cells.
         self.reference = matrix
         # How far remaps have moved the cells against the box, in cells.
         self.origin = np.zeros(3)
 
+    @property
+    def velocity(self) -> np.ndarray:
+        return self.now[VELOCITY.name]
+
+    @property
+    def next_velocity(self) -> np.ndarray:
+        return self.next[VELOCITY.name]
+
     def accept(self, geometry: Geometry) -> None:
         self.now, self.next = self.next, self.now
-        self.velocity, self.next_velocity = self.next_velocity, self.velocity
         self.geometry = geometry
+
+    def scratch(self, use: str, rank: Rank) -> np.ndarray:
+        return self.next[_SCRATCH[use].name][: rank.size]
 
     def coordinates(self, axis: int, offset: float) -> np.ndarray:
         """X along an axis, shaped to broadcast. The offset is 0 for corners and 0.5 for centres."""
@@ -106,13 +107,15 @@ class Sample:
             found = tuple(int(index + part.start) for index, part in zip(cell, self.block.box)), float(value)
         return min(filter(None, self.block.ranks.gather_all(found)), default=None)
 
-    def wall_gradient(self, geometry: Geometry, time: float) -> np.ndarray:
-        """The mean velocity gradient that moving walls impose."""
-        block, gradient, share = self.block, np.zeros((3, 3)), 1.0
-        for axis in (2, 1, 0):
-            if not block.wraps[axis]:
-                lower, upper = block.boundaries[axis].wall_velocities(time)
-                gradient += share * np.outer(upper - lower, geometry.inverse[axis]) / block.size[axis]
-                # Where two walls meet, the edge belongs to the later axis.
-                share *= 1 - 1 / block.cells[axis]
-        return gradient
+    def summarise(self, arrays: dict[str, np.ndarray]) -> dict[str, float]:
+        """The mean, least and most of each state field. Raises Rejected if one is out of its range."""
+        block, summary = self.block, {}
+        for field in self.state_fields:
+            mine = field_kernels.summarise(arrays[field.name], block.rows, block.row_length)
+            sums, least, most = zip(*block.ranks.gather_all(mine))
+            mean, low, high = sum(sums) / math.prod(block.cells), min(least), max(most)
+            if not (math.isfinite(mean) and field.allows(low) and field.allows(high)):
+                cell, value = self.first_fault(arrays[field.name], field.allows) or ((), mean)
+                raise Rejected(f"{field.describe(value)}, in cell {cell}")
+            summary.update({f"{field.name}_mean": mean, f"{field.name}_min": low, f"{field.name}_max": high})
+        return summary

@@ -9,7 +9,9 @@ from .._base.tensors import to_six
 from .._interfaces.field import InitialField, Region
 from .._interfaces.plasticity import StateField
 from .._spec.spec import Spec
-from .sample import Geometry, Sample
+from .._values.fields import STRESS
+from .sample import Sample
+from .step import Geometry
 
 
 def initial_values(spec: Spec, field: StateField, region: Region) -> np.ndarray:
@@ -40,30 +42,19 @@ def fill(spec: Spec, sample: Sample) -> None:
                 lambda f=field: initial_values(spec, f, region)
             )
     if spec.initial.stress is not None:
-        block.interior(sample.now["stress"])[...] = to_six(np.array(spec.initial.stress))[:, None, None, None]
-    _start_walls(sample)
+        block.interior(sample.now[STRESS.name])[...] = to_six(np.array(spec.initial.stress))[
+            :, None, None, None
+        ]
 
 
 def _copy_frame(spec: Spec, sample: Sample) -> None:
-    from .._storage.result import load
+    from .._storage.result import load  # It brings h5py, which `qsep check` is quicker without.
 
     assert spec.initial.branch
     parent, frame, block = load(spec.initial.branch.path), spec.initial.branch.frame, sample.block
     names = [field.name for field in sample.state_fields if field.name not in spec.initial.state]
-    for name in names + ["stress"] * (spec.initial.stress is None):
+    for name in names + [STRESS.name] * (spec.initial.stress is None):
         block.interior(sample.now[name])[...] = parent._read_block(name, frame, block.box)
     sample.reference = np.array(parent.transform(frame), dtype=float)
     sample.geometry = Geometry(block, sample.reference)
     sample.origin = np.array(parent.origin(frame), dtype=float)
-
-
-def _start_walls(sample: Sample) -> None:
-    """Start from the linear profile between moving walls."""
-    block = sample.block
-    for axis in (axis for axis in range(3) if not block.wraps[axis]):
-        height = sample.coordinates(axis, 0.0) / block.size[axis]
-        for values, lower, upper in zip(
-            block.interior(sample.velocity), *block.boundaries[axis].wall_velocities(0.0)
-        ):
-            values += (lower + upper) / 2 + (upper - lower) * height
-    block.fill_corners(sample.velocity, 0.0)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import ClassVar, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -25,13 +25,22 @@ class Ends(Protocol):
     def wall_velocities(self, time: float) -> np.ndarray: ...
 
 
+class Layout(NamedTuple):
+    """For a kernel: where each row starts, and the way to a neighbour along x, y, z."""
+
+    rows: np.ndarray
+    row_length: int
+    strides: tuple[int, ...]
+
+
 def aligned_zeros(count: int) -> np.ndarray:
     memory = np.zeros(count + _LINE)
     return memory[-memory.ctypes.data // 8 % _LINE :][:count]
 
 
-def _whole_lines(count: int) -> int:
-    return -(-count // _LINE) * _LINE
+def row_pitch(cells: int) -> int:
+    """The points from one row to the next: its cells and ghosts, in whole cache lines."""
+    return _LINE * math.ceil((cells + 2 * GHOSTS) / _LINE)
 
 
 class Block:
@@ -82,7 +91,7 @@ class Block:
         slow, middle, fast = self.order
         self._ghosts = [0 if n == 1 and wraps else GHOSTS for n, wraps in zip(self.cells, self.wraps)]
         padded = [n + 2 * ghosts for n, ghosts in zip(self.shape, self._ghosts)]
-        pitch = _whole_lines(self.shape[fast] + 2 * GHOSTS)
+        pitch = row_pitch(self.shape[fast])
         self._padded = (padded[slow], padded[middle], pitch)
         steps = {slow: padded[middle] * pitch, middle: pitch, fast: 1}
         self.strides = tuple(steps[axis] if self._ghosts[axis] else 0 for axis in range(3))
@@ -91,6 +100,7 @@ class Block:
         planes, lines = ((np.arange(self.shape[a]) + self._ghosts[a]) * steps[a] for a in (slow, middle))
         self.rows = (_LINE + planes[:, None] + lines).ravel()
         self.row_length = self.shape[fast]
+        self.layout = Layout(self.rows, self.row_length, self.strides)
         # An odd number of lines, so that the components do not compete for the same cache sets.
         self.points = ((math.prod(self._padded) // _LINE + 2) | 1) * _LINE
         self._inside = (
@@ -124,6 +134,7 @@ class Block:
         return Block(cells, self.size, self.boundaries, self.ranks, self.threads, cuts)
 
     def field(self, components: int) -> np.ndarray:
+        """A new field of zeros, with room for its ghosts."""
         return aligned_zeros(components * self.points).reshape(components, self.points)
 
     def _with_ghosts(self, field: np.ndarray) -> np.ndarray:
@@ -181,12 +192,15 @@ class Block:
         if time is None:
             self.zero_walls(field)
             return
+        self.set_walls(field, np.array([boundary.wall_velocities(time) for boundary in self.boundaries]))
+
+    def set_walls(self, field: np.ndarray, velocities: np.ndarray) -> None:
+        """`velocities` is (axis, lower or upper, component). Where two walls meet, the later axis wins."""
         for axis, upper in sorted(self.walls):
-            self._wall(field, axis, upper)[...] = self.boundaries[axis].wall_velocities(time)[
-                upper, :, None, None
-            ]
+            self._wall(field, axis, upper)[...] = velocities[axis, upper, :, None, None]
 
     def zero_walls(self, field: np.ndarray) -> None:
+        """Set a field at the corners to zero on the walls."""
         for axis, upper in self.walls:
             self._wall(field, axis, upper)[...] = 0.0
 

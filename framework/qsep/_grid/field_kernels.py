@@ -1,17 +1,8 @@
-"""Copies, sums and the elastic operator, over the rows of a block."""
+"""Copies and sums over the rows of a block."""
 
 import numpy as np
 
-from qsep._base.stencil import (
-    matrix_row,
-    put_vector,
-    row_dot,
-    row_max,
-    row_min,
-    row_sum,
-    second_differences,
-    times,
-)
+from qsep._base.row_sums import row_dot, row_max, row_min, row_sum
 from qsep.indexing import at, put
 
 
@@ -85,77 +76,10 @@ def dot(x: np.ndarray, y: np.ndarray, rows: np.ndarray, n: int) -> float:
 # pythran export summarise(float64[:,:] order(C), int64[:], int)
 def summarise(field: np.ndarray, rows: np.ndarray, n: int) -> tuple:
     """The sum, the least and the most of a scalar field. A NaN shows in the sum."""
-    tally = np.empty((3, len(rows)))
+    sums, least, most = np.empty(len(rows)), np.empty(len(rows)), np.empty(len(rows))
     # omp parallel for schedule(static)
     for r in range(len(rows)):
-        start = rows[r]
-        put_vector(
-            tally,
-            r,
-            (
-                row_sum(field, 0, start, n),
-                row_min(field, 0, start, n),
-                row_max(field, 0, start, n),
-            ),
-        )
-    return tally[0].sum(), tally[1].min(), tally[2].max()
-
-
-def _relax_node(
-    u: np.ndarray,
-    f: np.ndarray,
-    i: int,
-    strides: tuple,
-    weights: np.ndarray,
-    keep: float,
-    take: float,
-    gain: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    x, y, z = (
-        second_differences(u, 0, i, strides),
-        second_differences(u, 1, i, strides),
-        second_differences(u, 2, i, strides),
-    )
-    residual = (
-        take * at(f, 0, i)
-        + matrix_row(weights, 0, x)
-        + matrix_row(weights, 3, y)
-        + matrix_row(weights, 5, z),
-        take * at(f, 1, i)
-        + matrix_row(weights, 3, x)
-        + matrix_row(weights, 1, y)
-        + matrix_row(weights, 4, z),
-        take * at(f, 2, i)
-        + matrix_row(weights, 5, x)
-        + matrix_row(weights, 4, y)
-        + matrix_row(weights, 2, z),
-    )
-    change = times(gain, residual)
-    put_vector(
-        out,
-        i,
-        (keep * at(u, 0, i) + change[0], keep * at(u, 1, i) + change[1], keep * at(u, 2, i) + change[2]),
-    )
-
-
-# pythran export relax(float64[:,:] order(C), float64[:,:] order(C), int64[:], int, (int, int, int), float64[:,:] order(C), float, float, float64[:,:] order(C), float64[:,:] order(C))
-def relax(
-    u: np.ndarray,
-    f: np.ndarray,
-    rows: np.ndarray,
-    n: int,
-    strides: tuple,
-    weights: np.ndarray,
-    keep: float,
-    take: float,
-    gain: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """out = keep u + gain (take f − A u): a product, a residual or a Jacobi sweep."""
-    # omp parallel for schedule(static)
-    for r in range(len(rows)):
-        start = rows[r]
-        # omp simd
-        for k in range(n):
-            _relax_node(u, f, start + k, strides, weights, keep, take, gain, out)
+        sums[r] = row_sum(field, 0, rows[r], n)
+        least[r] = row_min(field, 0, rows[r], n)
+        most[r] = row_max(field, 0, rows[r], n)
+    return sums.sum(), least.min(), most.max()

@@ -2,10 +2,13 @@
 
 import numpy as np
 
+from .._base.compiled import require_compiled
 from .._base.tensors import IDENTITY, congruence, inverse_of, to_matrix
 from .._values.material import Material
-from . import field_kernels
+from . import operator_kernels
 from .block import Block
+
+require_compiled(operator_kernels)
 
 # A mixed difference is over four points.
 _PER_DIFFERENCE = np.array([1.0, 1.0, 1.0, 0.25, 0.25, 0.25])
@@ -38,6 +41,7 @@ class ElasticOperator:
         return to_matrix(2 * self.weights[:, :3].sum(axis=1))
 
     def on(self, block: Block) -> "ElasticOperator":
+        """The same operator on another grid of the same box."""
         return ElasticOperator(block, self.material, self.matrix)
 
     def relax(
@@ -47,11 +51,14 @@ class ElasticOperator:
 
         u needs its ghosts. `out` may be f but not u, and its walls are left for the caller to set.
         """
-        block, gain = self.block, np.ascontiguousarray(gain, dtype=float)
-        rows, n, strides = block.rows, block.row_length, block.strides
-        field_kernels.relax(u, f, rows, n, strides, self.weights, float(keep), float(take), gain, out)
+        blend = float(keep), float(take), np.ascontiguousarray(gain, dtype=float)
+        operator_kernels.relax(u, f, self.block.layout, self.weights, blend, out)
+
+    def residual(self, u: np.ndarray, f: np.ndarray, out: np.ndarray) -> None:
+        """out = f − A u, as `relax` gives it."""
+        self.relax(u, f, out, keep=0.0, take=1.0, gain=IDENTITY)
 
     def apply(self, u: np.ndarray, out: np.ndarray) -> None:
         """out = A u, and zero on the walls. u needs its ghosts."""
-        self.relax(u, u, out, 0.0, 0.0, -IDENTITY)
+        self.relax(u, u, out, keep=0.0, take=0.0, gain=-IDENTITY)
         self.block.zero_walls(out)

@@ -1,5 +1,6 @@
 """What happens at the two ends of an axis."""
 
+import math
 from typing import ClassVar
 
 import numpy as np
@@ -22,3 +23,16 @@ class BoundaryCondition(Plugin):
     def wall_velocities(self, time: float) -> np.ndarray:
         """The lower and the upper wall's velocity, (2, 3) in m/s, on top of the motion of the box."""
         return np.zeros((2, 3))
+
+    def next_corner(self, time: float) -> float:
+        """The first later time at which a wall's velocity jumps. A step ends there."""
+        return math.inf
+
+    def longest_step(self, time: float) -> float:
+        """A bound on an adaptive step, for walls that change speed. With none, qsep samples them."""
+        return math.inf
+
+    @property
+    def steady(self) -> bool:
+        """Whether the velocities are constant between corners, so that they need no sampling."""
+        return type(self).wall_velocities is BoundaryCondition.wall_velocities

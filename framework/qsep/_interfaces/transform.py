@@ -90,8 +90,13 @@ class Motion:
         return self.transform.next_corner(now.time)
 
     def longest_step(self, now: Instant) -> float:
-        """A bound on an adaptive step, for a path that bends."""
+        """A bound on an adaptive step, for a path that bends. With none, qsep samples the gradient ahead."""
         return math.inf
+
+    @property
+    def steady(self) -> bool:
+        """Whether the path is straight between its corners, so that it needs no sampling."""
+        return False
 
     def observe(self, now: Instant) -> None:
         """Called at the start, and after each accepted step."""

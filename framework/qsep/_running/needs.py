@@ -8,16 +8,16 @@ from typing import Any
 from pydantic import ValidationError
 
 from .._base.errors import SpecError, in_bytes
-from .._engine.preflight import LEAST_BYTES_PER_CELL, bytes_needed
+from .._engine.preflight import LEAST_BYTES_PER_CELL, bytes_needed, stored_components
 from .._spec.reading import SpecSource, read_data, spec_error, validate
 from .._spec.spec import Spec
+from .._values.fields import rank_of
 from .._values.grid import Grid
 from .._values.section import Mistake
 from .machine import memory_limit, process_memory_limit
 
 # Measured for each process: Python with its libraries and output buffers, and the MPI library.
 _INTERPRETER_BYTES, _MPI_BYTES = 88e6, 20e6
-_COMPONENTS = {"stress": 6, "velocity": 3, "green_lagrange_strain": 6}
 _FRAME_OVERHEAD_BYTES = 8000
 
 
@@ -39,16 +39,13 @@ def frame_count(spec: Spec) -> int:
 
 
 def frame_bytes(spec: Spec) -> float:
-    components = sum(_COMPONENTS.get(name, 1) for name in spec.output.fields or ())
+    components = sum(rank_of(name).size for name in spec.output.fields or ())
     width = 4 if spec.output.dtype == "float32" else 8
     return math.prod(spec.grid.cells) * components * width + _FRAME_OVERHEAD_BYTES
 
 
 def checkpoint_bytes(spec: Spec) -> float:
-    # Stress, velocity, the plastic rate, the state, and what the optional fields accumulate.
-    fields = spec.output.fields or ()
-    extra = ("plastic_strain" in fields) + 3 * ("green_lagrange_strain" in fields)
-    return math.prod(spec.grid.cells) * 8 * (10 + len(spec.plasticity.state_fields()) + extra)
+    return math.prod(spec.grid.cells) * 8 * stored_components(spec)
 
 
 def disk_bytes(spec: Spec) -> float:

@@ -111,8 +111,7 @@ class Recorder:
         with self._new_file().created(self._files, frame_name(len(self.times))) as file:
             begin_frame(file, self._spec.grid, pose)
             for name in output.fields or ():
-                unit, description, block = simulation.output(name)
-                add_field(file, name, block, output.dtype, unit, description)
+                add_field(file, *simulation.output(name), output.dtype)
         self.times.append(float(simulation.time))
         self._ranks.on_root(lambda: write_series(self._files, self.times))
 

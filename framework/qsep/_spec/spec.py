@@ -16,6 +16,7 @@ from .._interfaces.plugin import OfKind, Plugin, choose, installed, registry
 from .._interfaces.setting import Setting
 from .._interfaces.solver import LinearSolver
 from .._interfaces.transform import Transform
+from .._values.fields import BUILT_IN, DEFAULT_FIELDS, OPTIONAL_FIELDS
 from .._values.grid import Grid
 from .._values.material import Material
 from .._values.section import Section, invalid
@@ -25,9 +26,7 @@ from .initial import Initial, read_initial, show_start
 from .sections import MOST_FRAMES, Output, Stepping
 
 FORMAT_VERSION = 1
-DEFAULT_FIELDS = ("stress", "velocity")
-OPTIONAL_FIELDS = ("plastic_strain", "plastic_rate", "green_lagrange_strain")
-_RESERVED = (*DEFAULT_FIELDS, *OPTIONAL_FIELDS, "from", "branch", "displacement")
+_RESERVED = (*BUILT_IN, "from", "branch")
 _DEFAULT_MODEL = "stz"
 _Boundary = Annotated[BoundaryCondition, OfKind(), Field(default="periodic", validate_default=True)]
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._grid.partition import Box
 from .._grid.ranks import Ranks
+from .._values.fields import rank_of
 from .files import CHECKPOINT, Files
 from .hdf5 import Damaged, SharedFile, opened, read_block, slabs
 
@@ -48,7 +49,8 @@ def write_checkpoint(
 
     file.edit(add_record)
     for name, block in arrays.items():
-        file.add(f"arrays/{name}", block, block.dtype, {"unit": "SI", "description": "the engine's own"})
+        notes = {"unit": "SI", "description": "the engine's own"}
+        file.add(f"arrays/{name}", rank_of(name), block, block.dtype, notes)
 
 
 def _read(files: Files, name: str, box: Box, arrays: Arrays) -> dict[str, Any]:
@@ -58,7 +60,7 @@ def _read(files: Files, name: str, box: Box, arrays: Arrays) -> dict[str, Any]:
             raise Damaged("its record does not match its checksum")
         for key, block in arrays.items():
             for part, slab in slabs(box, block):
-                slab[...] = read_block(file["arrays"][key], part)
+                slab[...] = read_block(file["arrays"][key], rank_of(key), part)
     return json.loads(text)
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import h5py
 import numpy as np
 
+from .._values.fields import Field
 from .._values.grid import Grid
 from .files import FORMAT_VERSION, SERIES, Files, format_json, frame_name, read_json, write_text
 from .hdf5 import SharedFile
@@ -43,10 +44,9 @@ def begin_frame(file: SharedFile, grid: Grid, pose: Pose) -> None:
     file.edit(lambda opened: _describe(opened, grid, pose))
 
 
-def add_field(
-    file: SharedFile, name: str, block: np.ndarray, dtype: str, unit: str, description: str
-) -> None:
-    file.add(f"{FIELDS}/{name}", block, dtype, {"unit": unit, "description": description})
+def add_field(file: SharedFile, field: Field, block: np.ndarray, dtype: str) -> None:
+    notes = {"unit": field.unit, "description": field.description}
+    file.add(f"{FIELDS}/{field.name}", field.rank, block, dtype, notes)
 
 
 def write_series(files: Files, times: Sequence[float]) -> None:

@@ -16,6 +16,7 @@ import numpy as np
 from .._base.errors import SpecError
 from .._grid.partition import Box
 from .._grid.ranks import Ranks
+from .._values.fields import Rank
 from .files import FORMAT_VERSION, Files, reading, require_known_format
 
 _SLAB_VALUES = 2**19
@@ -94,9 +95,9 @@ def slabs(box: Box, block: np.ndarray) -> Iterator[tuple[Box, np.ndarray]]:
         yield (x, y, slice(z.start + first, z.start + first + slab.shape[3])), slab
 
 
-def read_block(dataset: h5py.Dataset, box: Box) -> np.ndarray:
+def read_block(dataset: h5py.Dataset, rank: Rank, box: Box) -> np.ndarray:
     values = dataset[tuple(box)[::-1]]
-    return (values if values.ndim == 4 else values[..., None]).T
+    return (values[..., None] if rank is Rank.SCALAR else values).T
 
 
 class SharedFile:
@@ -120,8 +121,10 @@ class SharedFile:
     def edit(self, change: Callable[[h5py.File], None]) -> None:
         self._ranks.on_root(lambda: change(self._file))
 
-    def add(self, name: str, block: np.ndarray, dtype: Any, attributes: Mapping[str, Any]) -> None:
-        shape = self._cells[::-1] + (block.shape[:1] if len(block) > 1 else ())
+    def add(
+        self, name: str, rank: Rank, block: np.ndarray, dtype: Any, attributes: Mapping[str, Any]
+    ) -> None:
+        shape = self._cells[::-1] + (() if rank is Rank.SCALAR else (rank.size,))
 
         def create(file: h5py.File) -> None:
             self._dataset = file.create_dataset(name, shape, dtype)
@@ -129,7 +132,7 @@ class SharedFile:
 
         def write(piece: tuple[Box, np.ndarray]) -> None:
             box, values = piece
-            self._dataset[box[::-1]] = values if len(shape) == 4 else values[..., 0]
+            self._dataset[box[::-1]] = values[..., 0] if rank is Rank.SCALAR else values
             self._raw.check()
 
         self.edit(create)

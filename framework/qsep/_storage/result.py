@@ -14,6 +14,7 @@ import numpy as np
 from .._base.errors import SpecError, suggest
 from .._base.tensors import to_matrix
 from .._grid.partition import Box
+from .._values.fields import Rank, rank_of
 from .._values.grid import Grid
 from .._values.material import Material
 from .files import HISTORY, SPEC, STATUS, DiskFiles, Files, read_json
@@ -75,8 +76,8 @@ class Result:
     def field(self, name: str, frame: int = -1) -> np.ndarray:
         """Values at the cell centres: (nx, ny, nz), followed by (3,) for a vector or (3, 3) for a tensor."""
         values = np.moveaxis(self._read_block(name, frame, (slice(None),) * 3), 0, -1)
-        components = values.shape[-1]
-        return values[..., 0] if components == 1 else to_matrix(values) if components == 6 else values
+        rank = rank_of(name)
+        return values[..., 0] if rank is Rank.SCALAR else to_matrix(values) if rank is Rank.TENSOR else values
 
     def positions(self, frame: int = -1) -> np.ndarray:
         """The cell centres in physical space, (nx, ny, nz, 3) in metres."""
@@ -110,7 +111,7 @@ class Result:
     def _read_block(self, name: str, frame: int, box: Box) -> np.ndarray:
         self._require_field(name)
         with self._open(frame) as file:
-            return read_block(file[FIELDS][name], box)
+            return read_block(file[FIELDS][name], rank_of(name), box)
 
     def _planes(self, name: str, frame: int) -> Iterator[np.ndarray]:
         self._require_field(name)

@@ -7,7 +7,7 @@ from xml.sax.saxutils import escape, quoteattr
 
 import numpy as np
 
-from ..indexing import COMPONENTS
+from .._values.fields import Rank, rank_of
 from .files import FORMAT_VERSION, Files, write_text
 from .frames import FIELDS, IMAGE
 from .result import Result
@@ -17,13 +17,13 @@ SIGNATURE = b'<?xml version="1.0" encoding="UTF-8"?>\n<!-- Written by qsep expor
 _PIECE_CELLS = 2**16
 _BYTE_COUNT = np.dtype("<u8")
 _POINT = np.dtype("<f8")
-_COMPONENT_NAMES: dict[int, Sequence[str]] = {3: "xyz", 6: COMPONENTS}
 
 
 class _Array(NamedTuple):
     """Its `pieces` are read or computed only when they are written."""
 
     name: str
+    rank: Rank
     unit: str
     dtype: np.dtype
     shape: tuple[int, ...]
@@ -34,15 +34,14 @@ class _Array(NamedTuple):
         return math.prod(self.shape) * self.dtype.itemsize
 
     def element(self, offset: int) -> str:
-        components = math.prod(self.shape[3:])
-        names = enumerate(_COMPONENT_NAMES.get(components, ()))
+        names = enumerate(() if self.rank is Rank.SCALAR else self.rank.value)
         labels = "".join(f' ComponentName{index}="{name.upper()}"' for index, name in names)
         unit = (
             f'<InformationKey name="UNITS_LABEL" location="vtkDataArray">{escape(self.unit)}</InformationKey>'
         )
         return (
             f'<DataArray Name={quoteattr(self.name)} type="Float{8 * self.dtype.itemsize}" '
-            f'NumberOfComponents="{components}"{labels} format="appended" offset="{offset}">'
+            f'NumberOfComponents="{self.rank.size}"{labels} format="appended" offset="{offset}">'
             f"{unit if self.unit else ''}</DataArray>"
         )
 
@@ -89,11 +88,13 @@ class StructuredGrid:
             for name in fields:
                 stored, pieces = file[FIELDS][name], _values(result, frame, name)
                 dtype = stored.dtype.newbyteorder("<")
-                self._arrays.append(_Array(name, stored.attrs["unit"], dtype, stored.shape, pieces))
+                self._arrays.append(
+                    _Array(name, rank_of(name), stored.attrs["unit"], dtype, stored.shape, pieces)
+                )
             image = file[IMAGE].attrs
             lowest, edges = image["Origin"], image["Direction"].reshape(3, 3) * image["Spacing"]
         shape = (*(count + 1 for count in result.grid.cells[::-1]), 3)
-        self._arrays.append(_Array("Points", "m", _POINT, shape, _corners(lowest, edges, shape)))
+        self._arrays.append(_Array("Points", Rank.VECTOR, "m", _POINT, shape, _corners(lowest, edges, shape)))
 
     @property
     def nbytes(self) -> int:

@@ -10,15 +10,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.tensors import IDENTITY, inverse_of
-from .._grid.block import Block
-from .._grid.partition import boxes_of, even_cuts
-from .._grid.redistribution import Redistribution
-from .._values.grid import Grid
-from .sample import Geometry, Sample
+from ..._base.tensors import IDENTITY, inverse_of
+from ..._grid.block import Block
+from ..._grid.partition import boxes_of, even_cuts
+from ..._grid.redistribution import Redistribution
+from ..._values.fields import Rank
+from ..._values.grid import Grid
+from ..sample import Sample
+from ..step import Geometry
 
 # Edges that meet more squarely than this are left alone. It is the cosine at a tilt just short of a half.
 _SKEWED = 0.44
+# A shear must leave no more than this share of an edge's squared length.
+_WORTHWHILE = 0.998
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,7 @@ def best_shear(grid: Grid, wraps: Sequence[bool], inverse: np.ndarray) -> Shear 
     edges = [
         [g * h * k for g, k in zip(row, spacing)] for row, h in zip(inverse_of(metric).tolist(), spacing)
     ]
-    best, shortest = None, 0.998
+    best, shortest = None, _WORTHWHILE
     for along, across in itertools.permutations(axes, 2):
         slide, skew, side = edges[along][along], edges[along][across], edges[across][across]
         if wraps[along] and skew**2 > _SKEWED**2 * slide * side:
@@ -70,24 +74,29 @@ def distortion(grid: Grid, wraps: Sequence[bool], inverse: np.ndarray) -> float:
     return float(np.linalg.cond(inverse[axes])) if axes else 1.0
 
 
-def remap(sample: Sample, shear: Shear, time: float) -> None:
-    """Permute the fields. After an odd slide the corners are new ones, so the velocity is averaged."""
+def remap(sample: Sample, shear: Shear) -> None:
+    """Permute the fields. After an odd slide the corners are new ones, so the velocity is averaged.
+
+    It leaves the velocity on the walls for the caller to set.
+    """
     block, along, across = sample.block, shear.along, shear.across
     # A centre is at (index + ½ − n/2 + origin) cells. This part of its slide is the same in every layer.
     common = sample.origin[along] + shear.cells * (0.5 - block.cells[across] / 2 + sample.origin[across])
     whole = math.floor(common + 0.5)
     sample.origin[along] = common - whole
     slide = _Slide(block, shear)
-    for field in sample.now.values():
-        slide(field, whole)
+    for name in sample.fields:
+        slide(sample.now[name], whole)
     lower, upper = whole - shear.cells // 2, whole + -shear.cells // 2
-    if upper != lower:
-        sample.next_velocity[...] = sample.velocity
-        slide(sample.next_velocity, upper)
-    slide(sample.velocity, lower)
-    if upper != lower:
-        block.combine(0.5, sample.next_velocity, 0.5, sample.velocity)
-    block.fill_corners(sample.velocity, time)
+    if upper == lower:
+        slide(sample.velocity, lower)
+    else:
+        other = sample.scratch("remapped velocity", Rank.VECTOR)
+        other[...] = sample.velocity
+        slide(other, upper)
+        slide(sample.velocity, lower)
+        block.combine(0.5, other, 0.5, sample.velocity)
+    block.fill_corners(sample.velocity)
     sample.reference = shear.relabelled(sample.reference, block.spacing)
     sample.geometry = Geometry(block, shear.relabelled(sample.geometry.matrix, block.spacing))
 

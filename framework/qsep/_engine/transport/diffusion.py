@@ -2,9 +2,13 @@
 
 import math
 
-from . import transport_kernels
-from .control import beyond_limit
-from .sample import Rejected, Sample, Step, transport_bounds
+from ..._base.compiled import require_compiled
+from ..._values.fields import PLASTIC_RATE, Rank
+from ..sample import Sample
+from ..step import Rejected, Step, beyond_limit
+from . import diffusion_kernels
+
+require_compiled(diffusion_kernels)
 
 _SAFETY = 0.8
 _MOST_CYCLES = 1000
@@ -19,30 +23,29 @@ def diffuse(sample: Sample, step: Step, fastest_rate: float, from_old_state: boo
     ]
     if not fields:
         return
-    block, rate = sample.block, sample.next["plastic_rate"]
+    block, rate = sample.block, sample.next[PLASTIC_RATE.name]
     laplacian = (step.before if from_old_state else step.after).laplacian()
-    layout = block.rows, block.row_length, block.strides
     block.fill_cells(rate, depth=1, diffusing=True)
     for field in fields:
         # Forward Euler is stable while this number is below 1.
         diffusivity = field.diffusivity + field.plastic_diffusivity * fastest_rate
-        number = 2 * step.length * diffusivity * laplacian[0, :3].sum()
+        number = 2 * step.length * diffusivity * laplacian[:3].sum()
         if number > 1 and not may_cycle:
             raise beyond_limit(f"the diffusion limit of {field.name}", step.length, step.length / number)
         if number > _MOST_CYCLES:
             raise Rejected(f"{field.name} diffuses too fast", 0.5 * _MOST_CYCLES / number)
         cycles = max(1, math.ceil(number / _SAFETY)) if may_cycle else 1
         dt = step.length / cycles
-        law = (dt * field.plastic_diffusivity, dt * field.diffusivity, *transport_bounds(field))
-        new = sample.next[field.name]
+        spread = (dt * field.plastic_diffusivity, dt * field.diffusivity)
+        law, new = (laplacian, spread, sample.fields[field.name].bounds), sample.next[field.name]
         if from_old_state and cycles == 1:
             block.fill_cells(sample.now[field.name], depth=1, diffusing=True)
-            transport_kernels.diffuse(sample.now[field.name], rate, *layout, laplacian, law, new, new)
+            diffusion_kernels.expanded(sample.now[field.name], rate, block.layout, law, new, new)
             continue
-        source, target = new, sample.next_velocity[:1]  # Free until the projection.
+        source, target = new, sample.scratch("diffusion cycles", Rank.SCALAR)
         for _ in range(cycles):
             block.fill_cells(source, depth=1, diffusing=True)
-            transport_kernels.diffuse(source, rate, *layout, laplacian, law, source, target)
+            diffusion_kernels.expanded(source, rate, block.layout, law, source, target)
             source, target = target, source
         if source is not new:
             block.combine(1.0, source, 0.0, new)

@@ -1,0 +1,85 @@
+"""Algebra for the values in one cell, which Pythran compiles into the kernels.
+
+They are tuples, so that they stay in registers. A vector has three numbers, a matrix three rows, and a
+tensor, which is symmetric, six numbers in the order of `qsep.indexing`.
+"""
+
+import numpy as np
+
+from qsep.indexing import XX, XY, XZ, YY, YZ, ZZ, at, put
+
+
+def vector_at(field: np.ndarray, i: int) -> tuple:
+    return (at(field, 0, i), at(field, 1, i), at(field, 2, i))
+
+
+def put_vector(field: np.ndarray, i: int, vector: tuple) -> None:
+    for_x, for_y, for_z = vector
+    put(field, 0, i, for_x)
+    put(field, 1, i, for_y)
+    put(field, 2, i, for_z)
+
+
+def tensor_at(field: np.ndarray, i: int) -> tuple:
+    xx, yy, zz = at(field, XX, i), at(field, YY, i), at(field, ZZ, i)
+    return (xx, yy, zz, at(field, XY, i), at(field, YZ, i), at(field, XZ, i))
+
+
+def put_tensor(field: np.ndarray, i: int, t: tuple) -> None:
+    put(field, XX, i, t[XX])
+    put(field, YY, i, t[YY])
+    put(field, ZZ, i, t[ZZ])
+    put(field, XY, i, t[XY])
+    put(field, YZ, i, t[YZ])
+    put(field, XZ, i, t[XZ])
+
+
+def matrix_from(m: np.ndarray) -> tuple:
+    return ((m[0, 0], m[0, 1], m[0, 2]), (m[1, 0], m[1, 1], m[1, 2]), (m[2, 0], m[2, 1], m[2, 2]))
+
+
+def tensor_from(six: np.ndarray) -> tuple:
+    return (six[XX], six[YY], six[ZZ], six[XY], six[YZ], six[XZ])
+
+
+def rows_of(t: tuple) -> tuple:
+    """A tensor as a matrix."""
+    return ((t[XX], t[XY], t[XZ]), (t[XY], t[YY], t[YZ]), (t[XZ], t[YZ], t[ZZ]))
+
+
+def inner(a: tuple, b: tuple) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+def times(matrix: tuple, vector: tuple) -> tuple:
+    x, y, z = matrix
+    return (inner(x, vector), inner(y, vector), inner(z, vector))
+
+
+def add_scaled(a: tuple, factor: float, b: tuple) -> tuple:
+    """The tensor a + factor b."""
+    xx, yy, zz = a[XX] + factor * b[XX], a[YY] + factor * b[YY], a[ZZ] + factor * b[ZZ]
+    return (xx, yy, zz, a[XY] + factor * b[XY], a[YZ] + factor * b[YZ], a[XZ] + factor * b[XZ])
+
+
+def contract(a: tuple, b: tuple) -> float:
+    """a : b."""
+    normal = a[XX] * b[XX] + a[YY] * b[YY] + a[ZZ] * b[ZZ]
+    return normal + 2.0 * (a[XY] * b[XY] + a[YZ] * b[YZ] + a[XZ] * b[XZ])
+
+
+def weighted(weights: tuple, t: tuple) -> float:
+    """The sum of six products."""
+    normal = weights[XX] * t[XX] + weights[YY] * t[YY] + weights[ZZ] * t[ZZ]
+    return normal + weights[XY] * t[XY] + weights[YZ] * t[YZ] + weights[XZ] * t[XZ]
+
+
+def map_from(m: np.ndarray) -> tuple:
+    """A 6×6 matrix, as a tensor of tensors."""
+    xx, yy, zz = tensor_from(m[XX]), tensor_from(m[YY]), tensor_from(m[ZZ])
+    return (xx, yy, zz, tensor_from(m[XY]), tensor_from(m[YZ]), tensor_from(m[XZ]))
+
+
+def mapped(m: tuple, t: tuple) -> tuple:
+    xx, yy, zz = weighted(m[XX], t), weighted(m[YY], t), weighted(m[ZZ], t)
+    return (xx, yy, zz, weighted(m[XY], t), weighted(m[YZ], t), weighted(m[XZ], t))

@@ -1,0 +1,1 @@
+"""The moduli, the stress that motion gives, and the motion that restores equilibrium."""

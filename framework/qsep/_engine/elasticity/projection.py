@@ -1,0 +1,72 @@
+"""The projection: finding the velocity whose elastic stress restores equilibrium, and adding that stress."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._base.errors import SolveError
+from ..._interfaces.solver import Solve
+from ..._values.fields import STRESS, Rank
+from ..sample import Sample
+from ..step import Rejected, Step
+from .elasticity import Elasticity
+
+# A shorter step seldom cures a failed solve or an overflow, so few are tried.
+_FEW_TRIES = 3
+
+
+@dataclass(frozen=True)
+class Balance:
+    """`speed` is the most cells that the new velocity crosses in a second."""
+
+    speed: float
+    iterations: int = 0
+    residual: float = 0.0
+
+
+def load_next_stress(sample: Sample, elasticity: Elasticity, velocity: np.ndarray, step: Step) -> float:
+    """Add the step's elastic load. Returns the velocity's speed, or raises Rejected if that is not finite."""
+    speed = elasticity.load(sample.next[STRESS.name], velocity, step.length, step.increment, step.after)
+    if speed == math.inf:
+        cell, value = sample.first_fault(velocity, np.isfinite) or ((), speed)
+        raise Rejected(f"velocity is {value} in cell {cell}", tries=_FEW_TRIES)
+    return speed
+
+
+class Projection:
+    """Solves A w = ∇·σ*/Δt, where A w = −∇·(C : ∇w), and then sets σ = σ* + Δt C : D."""
+
+    def __init__(self, sample: Sample, elasticity: Elasticity, solve: Solve) -> None:
+        self._sample, self._block, self._elasticity, self.solve = sample, sample.block, elasticity, solve
+
+    def project(self, step: Step) -> Balance:
+        """From the `next` stress, which is σ*, find the `next` velocity, and complete that stress."""
+        sample, block = self._sample, self._block
+        old, new = sample.velocity, sample.next_velocity
+        operator = self._elasticity.operator(step.after)
+        squares = self._elasticity.force(sample.next[STRESS.name], step.after, 1 / step.length, new)
+        # Solving for the change of velocity saves iterations, and makes moving walls still.
+        by_change = step.walls.any() or not getattr(self.solve, "exact", False)
+        if by_change:
+            operator.residual(old, new, out=new)
+        block.zero_walls(new)
+        try:
+            iterations, residual = self.solve(operator, new, math.sqrt(block.ranks.total(squares)))
+        except SolveError as error:
+            raise Rejected(str(error).rstrip("."), 0.5, tries=_FEW_TRIES) from None
+        if by_change:
+            block.combine(1.0, old, 1.0, new)
+        block.fill_corners(new, depth=1)
+        block.set_walls(new, step.walls)
+        return Balance(load_next_stress(sample, self._elasticity, new, step), iterations, residual)
+
+    def settle(self) -> None:
+        """Bring the present stress into equilibrium, in no time."""
+        sample, block, elasticity = self._sample, self._block, self._elasticity
+        stress, shift = sample.now[STRESS.name], sample.scratch("settling shift", Rank.VECTOR)
+        if size := math.sqrt(block.ranks.total(elasticity.force(stress, sample.geometry, 1.0, shift))):
+            block.zero_walls(shift)
+            self.solve(elasticity.operator(sample.geometry), shift, size)
+            block.fill_corners(shift, depth=1)
+            elasticity.load(stress, shift, 1.0, np.zeros((3, 3)), sample.geometry)

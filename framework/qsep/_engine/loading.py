@@ -1,0 +1,94 @@
+"""What drives the sample: the motion of the box, and that of its walls."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.tensors import matrix_exp, norm, to_matrix, to_six
+from .._interfaces.transform import Instant, Motion
+from .._spec.spec import Spec
+from .elasticity.elasticity import Elasticity
+from .lookout import Lookout
+from .sample import Sample
+from .step import SAME_TIME, Geometry, Rejected, Step
+from .walls import Walls
+
+_WILDEST_INCREMENT = 10.0
+# At a corner a plugin may give the rate on either side, so rates are read this share of a step inside it.
+_INSIDE = 1e-6
+
+
+class Horizon(NamedTuple):
+    """The time on which some step must end, and the longest step that follows the path there."""
+
+    target: float
+    longest: float
+
+
+class Loading:
+    def __init__(self, spec: Spec, sample: Sample, motion: Motion, elasticity: Elasticity) -> None:
+        self._sample, self._elasticity = sample, elasticity
+        self.motion, self.walls = motion, Walls(spec.setting, sample, spec.time.end)
+        self.lookouts = {"box": Lookout(spec.time.end), "walls": Lookout(spec.time.end)}
+
+    def strain_rate(self, now: Instant) -> float:
+        by_walls = self.walls.gradient(self.walls.at(now.time * (1 + SAME_TIME)), self._sample.geometry)
+        return norm(self.motion.gradient(now) + by_walls)
+
+    def stated_horizon(self, now: Instant, until: float) -> Horizon:
+        """From the corners and the longest steps that the plugins state."""
+        corner = self._next_corner(now)
+        # A corner within rounding of a frame's time must not leave a sliver of a step.
+        if corner <= now.time * (1 + SAME_TIME):
+            corner = self._next_corner(replace(now, time=now.time * (1 + 2 * SAME_TIME)))
+        target = corner if now.time < corner < until * (1 - SAME_TIME) else until
+        return Horizon(target, min(self.motion.longest_step(now), self.walls.longest_step(now.time)))
+
+    def watched_horizon(self, now: Instant, stated: Horizon, step: float) -> Horizon:
+        """The same, shortened by any bend that sampling finds within a step."""
+        target, longest = stated
+        for name, rate_at in self._unstated_rates(now):
+            start, end = now.time + _INSIDE * step, now.time + (1 - _INSIDE) * step
+            if bend := self.lookouts[name].first_bend(rate_at, start, end):
+                if bend.is_corner:
+                    target = min(target, bend.time)
+                else:
+                    longest = min(longest, bend.time - now.time)
+        return Horizon(target, longest)
+
+    def step(self, now: Instant, end: float) -> Step:
+        """How the box and the walls would move until `end`."""
+        dt, walls = end - now.time, self.walls.mean(now.time, end)
+        return self._step(dt, end, self.motion.increment(now, dt), walls)
+
+    def conclude(self, step: Step, now: Instant, unloaded: np.ndarray) -> tuple[Step, Instant]:
+        """Given the mean stress before the elastic load, correct the step, and find the means after it."""
+        dt, mean_stress = step.length, self._elasticity.mean_stress
+        by_walls = dt * self.walls.gradient(step.walls, step.after)
+        unloaded = unloaded + mean_stress(by_walls)
+        stress = unloaded + mean_stress(step.increment)
+        if (correction := self.motion.correction(step.end, stress)) is not None:
+            step = self._step(dt, step.end, step.increment + correction, step.walls)
+            stress = unloaded + mean_stress(step.increment)
+        strain = now.strain + to_matrix(to_six(step.increment + by_walls))
+        stress_rate, drift = (stress - now.stress) / dt, (unloaded - now.stress) / dt
+        return step, Instant(step.end, dt, strain, stress, stress_rate, drift)
+
+    def _next_corner(self, now: Instant) -> float:
+        return min(self.motion.next_corner(now), self.walls.next_corner(now.time))
+
+    def _unstated_rates(self, now: Instant) -> Iterator[tuple[str, Callable[[float], np.ndarray]]]:
+        if not self.motion.steady and self.motion.longest_step(now) == math.inf:
+            yield "box", lambda time: self.motion.gradient(replace(now, time=time))
+        if self.walls.need_watching(now.time):
+            yield "walls", self.walls.strain_rates
+
+    def _step(self, dt: float, end: float, increment: np.ndarray, walls: np.ndarray) -> Step:
+        if not norm(increment) < _WILDEST_INCREMENT:
+            raise Rejected("the transform does not give a finite, invertible T within a step")
+        before, deformation = self._sample.geometry, matrix_exp(increment)
+        after = Geometry(self._sample.block, deformation.dot(before.matrix))
+        return Step(dt, end, increment, deformation, before, after, walls)

@@ -1,0 +1,100 @@
+"""The scheme with inertia: a leapfrog that keeps both fields at one time, and solves nothing.
+
+1. Kick.   w½ = wⁿ + ½Δt a(wⁿ, σⁿ)
+2. Flow.   σⁿ⁺¹ and the state, as the implicit scheme finds them, but carried and loaded by w½
+3. Kick.   wⁿ⁺¹ = w½ + ½Δt a(w½, σⁿ⁺¹)
+
+a = ∇·σ/ρ − w·∇w − Ṫ T⁻¹ w − T̈ X + κ ∇²w
+"""
+
+import math
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+
+from ..._base.compiled import require_compiled
+from ..._interfaces.transform import Instant, Motion
+from ..._spec.spec import Spec
+from ..._values.fields import STRESS, Rank
+from ..elasticity.elasticity import Elasticity
+from ..elasticity.projection import Balance, load_next_stress
+from ..sample import Sample
+from ..step import Geometry, Step, beyond_limit
+from . import inertial_kernels
+from .implicit import LoadsFirst
+from .scheme import Outcome
+
+require_compiled(inertial_kernels)
+
+_WAVE_SAFETY = 0.7
+# The largest eigenvalue of the discrete −∇², for any T, over twice the sum of its diagonal weights.
+_SHARPEST_MODE = 2.25
+
+
+def _viscosity(spec: Spec, elasticity: Elasticity) -> float:
+    """κ."""
+    return spec.time.damping * spec.grid.smallest_spacing * elasticity.shear_wave_speed
+
+
+def _wave_limit(spec: Spec, elasticity: Elasticity, geometry: Geometry) -> float:
+    waves = elasticity.fastest_wave_speed * np.linalg.norm(geometry.to_cells, 2)
+    rate = waves + _SHARPEST_MODE * _viscosity(spec, elasticity) * (geometry.to_cells**2).sum()
+    return 1 / float(rate) if rate else math.inf
+
+
+class Inertial(LoadsFirst):
+    uses_solver: ClassVar[bool] = False
+
+    def __init__(self, spec: Spec, sample: Sample, motion: Motion) -> None:
+        super().__init__(spec, sample, motion)
+        self._midway = sample.block.field(Rank.VECTOR.size)
+
+    def attempt(self, now: Instant, end: float) -> Outcome:
+        sample, midway = self.sample, self._midway
+        self.check_step(self.spec, self.elasticity, sample.geometry, end - now.time)
+        step = self.loading.step(now, end)
+        self._kick(sample.velocity, sample.now[STRESS.name], step.before, step, now, out=midway)
+        sample.block.set_walls(midway, step.walls)
+        tally, excess = self.carry_and_relax(step, midway)
+        state = sample.summarise(sample.next)
+        step, after = self.loading.conclude(step, now, tally.stress)
+        speed = load_next_stress(sample, self.elasticity, midway, step)
+        self._kick(midway, sample.next[STRESS.name], step.after, step, now, out=sample.next_velocity)
+        self.loading.walls.held = self.loading.walls.at(end)
+        sample.block.set_walls(sample.next_velocity, self.loading.walls.held)
+        return Outcome(step, after, tally, Balance(speed), state, excess)
+
+    def settle(self) -> None:
+        """A force that is out of balance just starts a wave."""
+
+    def longest_step(self, strain_rate: float) -> float:
+        return _WAVE_SAFETY * _wave_limit(self.spec, self.elasticity, self.sample.geometry)
+
+    @classmethod
+    def extra_components(cls, spec: Spec) -> int:
+        return Rank.VECTOR.size
+
+    @classmethod
+    def check_step(cls, spec: Spec, elasticity: Elasticity, geometry: Geometry, step: float) -> None:
+        if step > (limit := _wave_limit(spec, elasticity, geometry)):
+            raise beyond_limit("the wave limit", step, limit)
+
+    def _kick(
+        self, w: np.ndarray, stress: np.ndarray, geometry: Geometry, step: Step, now: Instant, out: np.ndarray
+    ) -> None:
+        block = self.sample.block
+        self.elasticity.force(stress, geometry, 1 / self.spec.material.density, out)
+        if not all(block.wraps):
+            self._add_box_acceleration(geometry, replace(now, time=step.end - step.length / 2), out)
+        viscosity = _viscosity(self.spec, self.elasticity) * geometry.laplacian()
+        gradient = np.ascontiguousarray(step.increment / step.length)
+        inertial_kernels.kick(w, block.layout, geometry.to_cells, gradient, viscosity, step.length / 2, out)
+        block.fill_corners(out, depth=1)
+
+    def _add_box_acceleration(self, geometry: Geometry, midway: Instant, force: np.ndarray) -> None:
+        """−T̈X, for the walled axes alone. A body force drives the mean flow along the others."""
+        block = self.sample.block
+        second = self.loading.motion.acceleration(midway) @ geometry.matrix
+        for component, axis in zip(*np.nonzero(second * np.logical_not(block.wraps))):
+            block.interior(force)[component] -= second[component, axis] * self.sample.coordinates(axis, 0.0)

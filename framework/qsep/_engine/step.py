@@ -1,0 +1,58 @@
+"""One try at a step: what it is given, and how it can fail."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base.tensors import inverse_of
+from .._grid.block import Block
+from .._grid.operator import hessian_weights
+from ..indexing import XX, YY, ZZ
+
+# Two times are the same if they differ by less than this share.
+SAME_TIME = 1e-11
+_ADVISED_SHARE = 0.7
+
+
+class Geometry:
+    """T, and what the kernels need of it."""
+
+    def __init__(self, block: Block, matrix: np.ndarray) -> None:
+        self.matrix = matrix
+        self.inverse = inverse_of(matrix)
+        # Takes a physical vector to cells along each axis.
+        self.to_cells = block.to_cells(self.inverse)
+        # Takes differences to physical derivatives. A staggered derivative is the mean of four.
+        self.to_space = np.multiply(self.to_cells.T, 0.25, order="C")
+
+    def laplacian(self) -> np.ndarray:
+        """The weights of the six second differences in ∇²."""
+        hessian = hessian_weights(self.to_cells)
+        return hessian[XX] + hessian[YY] + hessian[ZZ]
+
+
+@dataclass(frozen=True)
+class Step:
+    """The box deforms by exp(`increment`), which is `deformation`. `walls` are their mean velocities."""
+
+    length: float
+    end: float
+    increment: np.ndarray
+    deformation: np.ndarray
+    before: Geometry
+    after: Geometry
+    walls: np.ndarray
+
+
+class Rejected(Exception):
+    """Raised on every rank, with the fraction of the step to try instead, and the most tries to make."""
+
+    def __init__(self, cause: str, fraction: float = 0.25, tries: int = 100) -> None:
+        super().__init__(cause)
+        self.fraction, self.tries = fraction, tries
+
+
+def beyond_limit(name: str, step: float, limit: float) -> Rejected:
+    advised = _ADVISED_SHARE * limit
+    cause = f"the step of {step:.3g} s is beyond {name}. A time.step of {advised:.2g} s would do for now"
+    return Rejected(cause, advised / step)

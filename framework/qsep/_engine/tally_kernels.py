@@ -1,0 +1,65 @@
+"""The sums and maxima of a step's flow. A table has a line for each row of cells."""
+
+import numpy as np
+
+from qsep._base.cell_algebra import contract, tensor_at
+from qsep._base.row_sums import row_dot, row_max, row_sum
+from qsep.indexing import at, put
+
+# The columns of the table. The sums come first, starting with the six of the stress, and then the maxima.
+WORK = 6
+RATE = 7
+SQUARE_RATE = 8
+FASTEST_RATE = 9
+RATE_JUMP = 10
+COLUMNS = 11
+
+
+# pythran export new_table(int)
+def new_table(rows: int) -> np.ndarray:
+    return np.zeros((rows, COLUMNS))
+
+
+def _rate_cell(
+    plastic: np.ndarray, last_rate: np.ndarray, p: int, per_time: float, rate: np.ndarray, i: int
+) -> None:
+    strain = tensor_at(plastic, p)
+    new_rate = np.sqrt(0.5 * contract(strain, strain)) * per_time
+    put(rate, 0, i, new_rate)
+    put(last_rate, 0, p, abs(new_rate - at(last_rate, 0, p)))
+
+
+# pythran export tally((float64[:,:] order(C), float64[:,:] order(C)), float64[:,:] order(C), (int64[:], int, (int, int, int)), float, float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C))
+def tally(
+    flow: tuple,
+    last_rate: np.ndarray,
+    layout: tuple,
+    dt: float,
+    stress: np.ndarray,
+    rate: np.ndarray,
+    table: np.ndarray,
+) -> None:
+    """Store the plastic rate, and fill the table. The packed last rate is replaced by its change."""
+    plastic, work = flow
+    rows, n, _ = layout
+    per_time = 1.0 / dt
+    # omp parallel for schedule(static)
+    for r in range(len(rows)):
+        start = rows[r]
+        # omp simd
+        for k in range(n):
+            _rate_cell(plastic, last_rate, r * n + k, per_time, rate, start + k)
+        for c in range(stress.shape[0]):
+            put(table, r, c, row_sum(stress, c, start, n))
+        put(table, r, WORK, row_sum(work, 0, r * n, n))
+        put(table, r, RATE, row_sum(rate, 0, start, n))
+        put(table, r, SQUARE_RATE, row_dot(rate, rate, 0, start, n))
+        put(table, r, FASTEST_RATE, row_max(rate, 0, start, n))
+        put(table, r, RATE_JUMP, row_max(last_rate, 0, r * n, n))
+
+
+# pythran export totals(float64[:,:] order(C))
+def totals(table: np.ndarray) -> tuple:
+    """The sums and the maxima, over all rows of cells."""
+    sums = [table[:, column].sum() for column in range(FASTEST_RATE)]
+    return sums, [table[:, column].max() for column in range(FASTEST_RATE, COLUMNS)]

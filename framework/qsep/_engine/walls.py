@@ -1,0 +1,85 @@
+"""The walls' velocities, as an array (axis, lower or upper, component) that is zero where an axis wraps."""
+
+import math
+
+import numpy as np
+
+from .._interfaces.setting import Setting
+from .lookout import SAMPLES_IN_A_RUN
+from .sample import Sample
+from .step import Geometry
+
+_SAMPLES_OF_A_QUADRATURE = 15
+
+
+class Walls:
+    """`held` are the velocities that the sample's own velocity has on the walls."""
+
+    def __init__(self, setting: Setting, sample: Sample, duration: float) -> None:
+        self._sample, self._size = sample, np.array(setting.grid.size)
+        self._walled = {
+            axis: boundary for axis, boundary in enumerate(setting.boundaries) if not boundary.wraps
+        }
+        self._longest_piece = duration * _SAMPLES_OF_A_QUADRATURE / SAMPLES_IN_A_RUN
+        self.steady = all(boundary.steady for boundary in self._walled.values())
+        self.held = np.zeros((3, 2, 3))
+
+    def at(self, time: float) -> np.ndarray:
+        velocities = np.zeros((3, 2, 3))
+        for axis, boundary in self._walled.items():
+            velocities[axis] = boundary.wall_velocities(time)
+        return velocities
+
+    def mean(self, start: float, end: float) -> np.ndarray:
+        """Over a step, so that the walls end it in the right place however long it is."""
+        if self.steady:
+            return self.at((start + end) / 2)
+        from scipy.integrate import quad_vec
+
+        cuts = np.arange(start, end, self._longest_piece)[1:]
+        travel, _ = quad_vec(
+            self.at, start, end, epsrel=1e-7, points=cuts, limit=len(cuts) + 100, quadrature="gk15"
+        )
+        return travel / (end - start)
+
+    def strain_rates(self, time: float) -> np.ndarray:
+        return self.at(time) / self._size[:, None, None]
+
+    def next_corner(self, time: float) -> float:
+        return min((boundary.next_corner(time) for boundary in self._walled.values()), default=math.inf)
+
+    def longest_step(self, time: float) -> float:
+        return min((boundary.longest_step(time) for boundary in self._walled.values()), default=math.inf)
+
+    def need_watching(self, time: float) -> bool:
+        """Whether some wall may change its velocity without having said how fast."""
+        return not self.steady and any(
+            not boundary.steady and boundary.longest_step(time) == math.inf
+            for boundary in self._walled.values()
+        )
+
+    def gradient(self, velocities: np.ndarray, geometry: Geometry) -> np.ndarray:
+        """The mean velocity gradient that the walls impose."""
+        gradient, share = np.zeros((3, 3)), 1.0
+        for axis in reversed(self._walled):
+            lower, upper = velocities[axis]
+            gradient += share * np.outer(upper - lower, geometry.inverse[axis]) / self._size[axis]
+            # Where two walls meet, the edge belongs to the later axis.
+            share *= 1 - 1 / self._sample.block.cells[axis]
+        return gradient
+
+    def hold(self, velocities: np.ndarray) -> None:
+        """Give the sample's velocity these values on the walls."""
+        if (change := velocities - self.held).any():
+            self.shift(self._sample.velocity, change, velocities)
+            self.held = velocities
+
+    def shift(self, velocity: np.ndarray, change: np.ndarray, to: np.ndarray) -> None:
+        """Spread a change of the walls' velocities linearly between them, so that no cell takes it all."""
+        block = self._sample.block
+        for axis in self._walled:
+            height = self._sample.coordinates(axis, 0.0) / self._size[axis]
+            for values, lower, upper in zip(block.interior(velocity), *change[axis]):
+                values += (lower + upper) / 2 + (upper - lower) * height
+        block.fill_corners(velocity)
+        block.set_walls(velocity, to)

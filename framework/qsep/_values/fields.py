@@ -1,0 +1,76 @@
+"""What a field is: its rank, its unit, and how it goes from one step to the next."""
+
+import math
+from dataclasses import dataclass
+from enum import Enum
+
+from ..indexing import COMPONENTS
+
+
+class Rank(Enum):
+    """Each value lists the components that are stored. A tensor is symmetric."""
+
+    SCALAR = ("",)
+    VECTOR = ("x", "y", "z")
+    TENSOR = COMPONENTS
+
+    @property
+    def size(self) -> int:
+        return len(self.value)
+
+
+class Carriage(Enum):
+    RENEWED = "found anew in each step"
+    ADVECTED = "moved with the material"
+    CONVECTED = "moved, turned and stretched with the material"
+
+
+@dataclass(frozen=True)
+class Field:
+    """Transport keeps a field within its `bounds`."""
+
+    name: str
+    rank: Rank
+    carriage: Carriage
+    unit: str
+    description: str
+    bounds: tuple[float, float] = (-math.inf, math.inf)
+
+    @property
+    def is_bounded(self) -> bool:
+        return any(map(math.isfinite, self.bounds))
+
+
+STRESS = Field("stress", Rank.TENSOR, Carriage.CONVECTED, "Pa", "Cauchy stress, tension positive")
+VELOCITY = Field("velocity", Rank.VECTOR, Carriage.RENEWED, "m/s", "Physical velocity at the cell's centre")
+PLASTIC_RATE = Field(
+    "plastic_rate", Rank.SCALAR, Carriage.RENEWED, "1/s", "Plastic rate d over the last step"
+)
+PLASTIC_STRAIN = Field(
+    "plastic_strain",
+    Rank.SCALAR,
+    Carriage.ADVECTED,
+    "",
+    "Integral of the plastic rate d, following the material",
+    bounds=(0.0, math.inf),
+)
+DISPLACEMENT = Field(
+    "displacement", Rank.VECTOR, Carriage.ADVECTED, "m", "A cell's material started at T(0) X minus this"
+)
+GREEN_LAGRANGE = Field(
+    "green_lagrange_strain", Rank.TENSOR, Carriage.RENEWED, "", "Green-Lagrange strain since the start"
+)
+
+# Those that a frame holds, beside the model's state, by default and on request.
+DEFAULT_FIELDS = (STRESS.name, VELOCITY.name)
+OPTIONAL_FIELDS = (PLASTIC_STRAIN.name, PLASTIC_RATE.name, GREEN_LAGRANGE.name)
+# All fields but the model's state.
+BUILT_IN = {
+    field.name: field
+    for field in (STRESS, VELOCITY, PLASTIC_RATE, PLASTIC_STRAIN, DISPLACEMENT, GREEN_LAGRANGE)
+}
+
+
+def rank_of(name: str) -> Rank:
+    """A model's state fields are scalars, and may not take a built-in name."""
+    return BUILT_IN[name].rank if name in BUILT_IN else Rank.SCALAR
