@@ -187,3 +187,14 @@ def test_an_override_picks_the_frame_to_start_from(tmp_path):
 )
 def test_bad_overrides(key, words):
     assert words in mistakes(spec(), {key: 1})
+
+
+def test_an_override_keeps_the_class_of_a_plugin_from_the_script():
+    from qsep_plasticity import Perzyna
+
+    class Frozen(Perzyna):
+        def flow_rate(self, stress, state):
+            return 0 * stress
+
+    history = qsep.run(spec(plasticity=Frozen()), overrides={"plasticity.yield_stress": 1e8}).history
+    assert history["dissipation"][-1] == 0

@@ -39,6 +39,9 @@ class InitialField(Plugin):
     def values(self, region: Region) -> np.ndarray:
         """An array that broadcasts to the region's shape. Raise ValueError, with the cause, on bad input."""
 
+    def check_start(self, setting: Setting, start: np.ndarray) -> None:
+        """Given T(0), warn or raise ValueError if the field was made for a box of another shape."""
+
     def typical_values(self) -> tuple[float, ...]:
         """Values that are known without a grid, so that one out of range is reported with the spec."""
         return ()

@@ -141,6 +141,8 @@ def choose(interface: type[P], value: Any, default: str | None = None) -> P:
     if not isinstance(keys, dict):
         raise ValueError(f"must be a kind, or an object with a kind, not {brief(value)}")
     kind = keys.get("kind", default)
+    if isinstance(kind, type) and issubclass(kind, interface):
+        return kind.model_validate({key: item for key, item in keys.items() if key != "kind"})
     if not isinstance(kind, str):
         raise invalid([(("kind",), f"must name a kind. {suggest('', registry().kinds(interface))}")])
     try:

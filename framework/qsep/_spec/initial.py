@@ -100,14 +100,18 @@ def _branch_mistakes(initial: Initial, setting: Setting) -> Iterator[Mistake]:
 
 
 def show_start(initial: Initial, transform: Transform, setting: Setting) -> None:
-    """Gives T(0) to each field that has a `check_start`, since one may come with a box of its own."""
-    from .._storage.result import load
+    """Gives T(0) to each initial field, since one may come with a box of its own."""
+    fields = [source for source in initial.state.values() if isinstance(source, InitialField)]
+    if not fields:
+        return
+    if initial.branch:
+        from .._storage.result import load
 
-    for source in initial.state.values():
-        if check_start := getattr(source, "check_start", None):
-            branch = initial.branch
-            start = load(branch.path).transform(branch.frame) if branch else transform.bind(setting).start()
-            check_start(setting, np.asarray(start))
+        start = load(initial.branch.path).transform(initial.branch.frame)
+    else:
+        start = transform.bind(setting).start()
+    for field in fields:
+        field.check_start(setting, np.asarray(start))
 
 
 def read_initial(

@@ -13,6 +13,7 @@ from pydantic import BaseModel, ValidationError
 
 from .._base.errors import SpecError, brief
 from .._base.text import read_text
+from .._interfaces.plugin import Plugin
 from .._values.section import Mistake, mistakes_in, printable
 from .._values.units import context
 from .spec import Spec
@@ -108,6 +109,13 @@ class _Copier:
         return value
 
 
+def _keys_of(section: BaseModel) -> dict[str, Any]:
+    """A plugin's kind is given as its class, since its name may be unknown, or an installed plugin's."""
+    names = {name: field.alias or name for name, field in type(section).model_fields.items()}
+    keys = {names.get(name, name): _Copier().copy(value, ()) for name, value in section}
+    return {**keys, "kind": type(section)} if isinstance(section, Plugin) else keys
+
+
 def _override(data: dict[str, Any], dotted: str, value: Any) -> None:
     keys = re.sub(r"\[(\d+)\]", r".\1", dotted.strip()).split(".")
     if len(keys) > MOST_NESTING:
@@ -124,7 +132,7 @@ def _override(data: dict[str, Any], dotted: str, value: Any) -> None:
             return
         child = parent[key] if isinstance(parent, list) else parent.get(key)
         if isinstance(child, BaseModel):
-            child = _Copier().copy(child.model_dump(by_alias=True), ())
+            child = _keys_of(child)
         elif name == "from" and isinstance(child, str | os.PathLike):
             child = {"path": child}
         elif isinstance(child, str) and child[:1].isalpha():
