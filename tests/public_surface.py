@@ -15,7 +15,7 @@ import qsep.testing
 from qsep._cli.main import app
 
 RECORD = Path(__file__).parent / "data" / "public_surface.txt"
-INTERFACES = ("PlasticityModel", "Transform", "BoundaryCondition", "LinearSolver", "InitialField")
+INTERFACES = ("PlasticityModel", "Transform", "BoundaryCondition", "LinearSolver", "InitialField", "Shape")
 
 
 def _arguments(name, function):

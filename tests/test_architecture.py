@@ -53,8 +53,9 @@ def test_the_engine_imports_no_plugin():
 
 
 def test_the_engine_names_no_kind_but_the_defaults():
-    # The velocity gradient is also a quantity that frames hold.
-    forbidden = {"chi", *map(kind_of, registry().origins)} - {"velocity_gradient"}
+    # These also name a quantity that frames hold, an interface, and the simulated box.
+    everyday = {"velocity_gradient", "shape", "box"}
+    forbidden = {"chi", *map(kind_of, registry().origins)} - everyday
     defaults = {"stz", "auto", "periodic"}
     # Pictures label χ, and the tests for plugins take the direct solver as their reference.
     outside_the_engine = {"_analysis": {"chi"}, "testing": {"direct"}}

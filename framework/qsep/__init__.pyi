@@ -35,6 +35,7 @@ from ._interfaces.plugin import OfKind as OfKind
 from ._interfaces.plugin import hookimpl as hookimpl
 from ._interfaces.plugin import installed as installed
 from ._interfaces.setting import Setting as Setting
+from ._interfaces.shape import Shape as Shape
 from ._interfaces.solver import LinearSolver as LinearSolver
 from ._interfaces.solver import Solve as Solve
 from ._interfaces.transform import Instant as Instant

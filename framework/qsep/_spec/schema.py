@@ -8,6 +8,7 @@ from .._interfaces.boundary import BoundaryCondition
 from .._interfaces.field import InitialField
 from .._interfaces.plasticity import PlasticityModel
 from .._interfaces.plugin import OfKind, Plugin, installed
+from .._interfaces.shape import Shape
 from .._interfaces.solver import LinearSolver
 from .._interfaces.transform import Transform
 from .._values.section import Section
@@ -19,6 +20,7 @@ INTERFACES: dict[str, type[Plugin]] = {
     "boundary": BoundaryCondition,
     "solver": LinearSolver,
     "initial": InitialField,
+    "shape": Shape,
 }
 _BOUNDS = {"gt": "exclusiveMinimum", "ge": "minimum", "lt": "exclusiveMaximum", "le": "maximum"}
 

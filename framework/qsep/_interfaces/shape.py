@@ -1,0 +1,47 @@
+"""A part of the box."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+from pydantic import Field
+
+from .field import Region
+from .plugin import Plugin
+
+
+class Shape(Plugin):
+    """A part of the reference box at the start, given by the signed distance to its surface."""
+
+    outside: bool = Field(False, description="Take all of the box but the shape")
+
+    @abstractmethod
+    def distance(self, region: Region) -> np.ndarray:
+        """Metres from each cell's centre to the surface, negative inside. It ignores `outside`.
+
+        The array is finite, broadcasts to the region's shape, and does not depend on how the grid is divided.
+        It is close to exact within a few cells of the surface. Further off, only its sign and continuity
+        matter. It wraps along periodic axes.
+        """
+
+    def level(self, region: Region) -> np.ndarray:
+        """A new array of the region's shape: metres to the surface, positive inside, after `outside`."""
+        distance = np.broadcast_to(np.asarray(self.distance(region), dtype=float), region.shape)
+        return np.multiply(distance, 1.0 if self.outside else -1.0, order="C")
+
+    @staticmethod
+    def offsets(region: Region, point: Sequence[float]) -> list[np.ndarray]:
+        """X, Y and Z of the cells from the point's nearest periodic image, as arrays that broadcast.
+
+        For a convex shape with mirror symmetry about the point along each axis, the nearest image is the only
+        one that matters, however large the shape. Nothing varies along a periodic axis of one cell, so the
+        offset there is zero.
+        """
+        grid = region.setting.grid
+        offsets = []
+        for axis, line in enumerate(region.centres()):
+            offset, period = line - point[axis], grid.size[axis]
+            if region.setting.wraps[axis]:
+                offset = (offset - period * np.round(offset / period)) * (grid.cells[axis] > 1)
+            offsets.append(offset)
+        return offsets
