@@ -51,7 +51,12 @@ def _report(job: dict[str, Any]) -> None:
     start = time.perf_counter()
     result = qsep.run(**job, progress=lambda row: times.append(time.perf_counter()))
     # getrusage would include the peak of the process that started this one.
-    report = {"peak": 1024.0 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])}
+    status = Path("/proc/self/status")
+    report = {
+        "peak": 1024.0 * int(status.read_text().split("VmHWM:")[1].split()[0])
+        if status.exists()
+        else math.nan
+    }
     if times:
         assert result.history["plastic_rate"][-1] > 0, "the sample does not flow"
         step = statistics.median(after - before for before, after in itertools.pairwise(times[2:]))

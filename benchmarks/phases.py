@@ -7,8 +7,12 @@ from typing import Any
 
 import qsep
 from cases import CORES, flowing
-from qsep._engine import stepper, stress_kernels, transport_kernels
+from qsep._engine import tally_kernels
+from qsep._engine.elasticity import stress_kernels
+from qsep._engine.flow import Flow
+from qsep._engine.schemes.loads_first import LoadsFirst
 from qsep._engine.simulation import Simulation
+from qsep._engine.transport import advection_kernels, diffusion_kernels
 from qsep._grid import field_kernels
 from qsep._grid.ranks import Ranks
 from qsep._running.machine import limited_threads
@@ -46,16 +50,20 @@ def main() -> None:
     run = Simulation(spec, Ranks(), CORES)
     # Each phase, the doubles of a cell that it must read from or write to memory, and its functions.
     phases = [
-        ("advect", 10, [(transport_kernels, "courant"), (transport_kernels, "advect")]),
-        ("carry and load first", 6, [(stress_kernels, "carry")]),
-        ("STZ", 2, [(type(spec.plasticity), "relax"), (field_kernels, "pack"), (field_kernels, "unpack")]),
-        ("release and tally", 1, [(stress_kernels, "release")]),
-        ("diffuse", 6, [(stepper, "diffuse"), (field_kernels, "summarise")]),
+        ("advect", 11, [(advection_kernels, name) for name in ("at_centres", "advect", "most_checkering")]),
+        ("carry and load first", 6, [(stress_kernels, "carry_by_midpoint")]),
+        ("STZ", 2, [(Flow, "relax"), (field_kernels, "unpack")]),
+        ("release and tally", 1, [(stress_kernels, "release"), (tally_kernels, "tally")]),
+        (
+            "diffuse",
+            12,
+            [(diffusion_kernels, "along_links"), (diffusion_kernels, "midway"), (LoadsFirst, "_diffuse")],
+        ),
         ("divergence", 9, [(stress_kernels, "divergence")]),
-        ("FFT solve", 18, [(run.stepper.momentum, "_solve")]),
+        ("FFT solve", 18, [(run.scheme.projection, "solve")]),
         ("load", 15, [(stress_kernels, "load")]),
         ("ghosts", 4, [(qsep.Block, "fill_cells"), (qsep.Block, "fill_corners")]),
-        ("all else", 0, [(run, "advance")]),
+        ("forecast, and all else", 9, [(run, "advance")]),
     ]
     with limited_threads(CORES):
         rate = bandwidth(run.block)

@@ -42,7 +42,7 @@ def steps(theirs: float, folder: Path) -> None:
         ("periodic", {}, 30),
         ("periodic, `explicit`", PUBLISHED, 30),
         ("clamped", {"boundary.z": "clamped"}, 20),
-        ("periodic, by multigrid", {"solver": "multigrid"}, 5),
+        ("walls all round", {"boundary": dict.fromkeys("xyz", "clamped")}, 5),
     ):
         cost = costs[what] = measure(flowing(128), overrides)["cost"]
         row(

@@ -141,7 +141,7 @@ def simulate(experiment: Experiment, parameters: Parameters) -> qsep.Result:
             },
             "transform": {"kind": "simple_shear", "rate": experiment.rate, "axes": ["x", "y"]},
             "initial": {"chi": {"kind": "file", "path": chi}},
-            "time": {"end": experiment.strain.max() / experiment.rate, "tolerance": 3e-3},
+            "time": {"end": experiment.strain.max() / experiment.rate},
             "output": {"frames": 1, "fields": ["chi", "green_lagrange_strain"]},
         }
         return qsep.run(spec)

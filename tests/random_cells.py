@@ -16,3 +16,9 @@ def make_cells(model, stresses, step, last_rate=0.0, **state):
     cells.stress = deviator / size * stresses
     cells.stress[:3] += S_Y * random.normal(size=n)
     return cells
+
+
+def with_start(cells, start_stress, **inflow):
+    """The same cells, for a second-order step."""
+    garbage = np.full_like(cells.last_rate, np.nan)
+    return qsep.SecondOrderCells(**vars(cells), start_stress=start_stress, inflow=inflow, stiffness=garbage)

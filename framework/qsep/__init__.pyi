@@ -21,6 +21,7 @@ from ._base.errors import SpecError as SpecError
 from ._base.tensors import matrix_exp as matrix_exp
 from ._base.text import read_text as read_text
 from ._grid.block import Block as Block
+from ._grid.krylov import ConjugateGradients as ConjugateGradients
 from ._grid.operator import ElasticOperator as ElasticOperator
 from ._grid.redistribution import Redistribution as Redistribution
 from ._interfaces.boundary import BoundaryCondition as BoundaryCondition
@@ -29,6 +30,7 @@ from ._interfaces.field import InitialField as InitialField
 from ._interfaces.field import Region as Region
 from ._interfaces.plasticity import Cells as Cells
 from ._interfaces.plasticity import PlasticityModel as PlasticityModel
+from ._interfaces.plasticity import SecondOrderCells as SecondOrderCells
 from ._interfaces.plasticity import State as State
 from ._interfaces.plasticity import StateField as StateField
 from ._interfaces.plugin import OfKind as OfKind

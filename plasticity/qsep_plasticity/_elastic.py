@@ -13,3 +13,7 @@ class Elastic(qsep.PlasticityModel):
 
     def relax(self, cells: qsep.Cells) -> None:
         cells.plastic_strain.fill(0.0)
+
+    def relax_to_second_order(self, cells: qsep.SecondOrderCells) -> None:
+        self.relax(cells)
+        cells.stiffness.fill(0.0)

@@ -110,6 +110,15 @@ class Stz(_EffectiveTemperature):
         _stz_kernels.relax(cells.stress, last_rate, chi, self._law(cells), cells.plastic_strain)
         return None
 
+    def relax_to_second_order(self, cells: qsep.SecondOrderCells) -> float | None:
+        if not self._is_compiled_law:
+            return super().relax_to_second_order(cells)
+        chi, stiffness = cells.state["chi"].reshape(1, -1), cells.stiffness.reshape(1, -1)
+        inflow = cells.inflow["chi"].reshape(1, -1) if "chi" in cells.inflow else np.zeros_like(chi)
+        given = cells.start_stress, cells.stress, cells.last_rate.reshape(1, -1), inflow
+        _stz_kernels.relax_to_second_order(given, chi, self._law(cells), cells.plastic_strain, stiffness)
+        return None
+
     def relax_explicitly(self, cells: qsep.Cells) -> float | None:
         if not self._is_compiled_law:
             return super().relax_explicitly(cells)

@@ -1,7 +1,7 @@
 """The built-in linear solvers. Each imports its machinery only when a run binds it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
 from typing import ClassVar
 
 from pydantic import Field
@@ -10,20 +10,24 @@ import qsep
 
 from ._coarsening import coarser_grids
 
-__all__ = ["Auto", "Cg", "Direct", "Fft", "Multigrid"]
+__all__ = ["Auto", "Cg", "Direct", "Fft", "Multigrid", "Sine"]
 
 _VECTOR = 24.0  # The bytes of three doubles.
 _MOST_CELLS_TO_FACTORISE = 20_000
 
 
-def _vector_bytes(cells: Sequence[int], ranks: int) -> float:
-    """About the size of a vector field on all ranks, with its ghost layers and the padding of its rows."""
-    sides = [n for n in cells if n > 1] or [1]
-    parts = ranks ** (1 / max(1, len(sides) - 1))
-    return _VECTOR * (sides[0] + 8) * math.prod(n + 4 * min(parts, n / 2) for n in sides[1:])
+def _moved_bytes(ranks: int) -> float:
+    """One rank transforms in place. More need a second layout, often a third, and a component in transit."""
+    return 0.0 if ranks == 1 else _VECTOR * (4 / 3 if ranks < 4 else 2.5)
 
 
-class Fft(qsep.LinearSolver):
+class _BuiltIn(qsep.LinearSolver):
+    def takes_staggered(self, setting: qsep.Setting) -> bool:
+        # Another package's subclass may bind a solve of its own, for the compact operator.
+        return next(base for base in type(self).__mro__ if "bind" in vars(base)).__module__ == __name__
+
+
+class Fft(_BuiltIn):
     """Direct, by Fourier transforms: for a periodic box or one walled axis."""
 
     kind: str = "fft"
@@ -36,8 +40,7 @@ class Fft(qsep.LinearSolver):
         )
 
     def memory(self, setting: qsep.Setting, ranks: int) -> float:
-        # One rank works in place. More need a second layout, often a third, and a component in transit.
-        return 0.0 if ranks == 1 else _VECTOR * (4 / 3 if ranks < 4 else 2.5)
+        return _moved_bytes(ranks)
 
     def bind(self, setting: qsep.Setting, block: "qsep.Block") -> qsep.Solve:
         from ._fourier import FourierSolve
@@ -45,13 +48,46 @@ class Fft(qsep.LinearSolver):
         return FourierSolve(block)
 
 
-class _Iterative(qsep.LinearSolver):
+class _Iterative(_BuiltIn):
     tolerance: qsep.Number = Field(
         1e-6, gt=0, lt=1, description="The residual, relative to the right-hand side"
     )
 
     def memory(self, setting: qsep.Setting, ranks: int) -> float:
-        return 4 * _vector_bytes(setting.grid.cells, ranks) / math.prod(setting.grid.cells)
+        return qsep.ConjugateGradients.memory(setting.grid.cells, ranks)
+
+    def _iterated(
+        self,
+        block: "qsep.Block",
+        preconditioner_for: Callable,
+        most: int,
+        fallback_for: Callable | None = None,
+    ) -> qsep.Solve:
+        return qsep.ConjugateGradients(
+            self.kind,
+            block,
+            preconditioner_for,
+            self.tolerance,
+            most,
+            from_keys=True,
+            fallback_for=fallback_for,
+        )
+
+
+class Sine(_Iterative):
+    """Conjugate gradients with a preconditioner by sine transforms: for walls on any axes."""
+
+    kind: str = "sine"
+    max_iterations: qsep.Count = Field(1000, ge=1)
+    relative_cost: ClassVar[float | None] = 10.0
+
+    def memory(self, setting: qsep.Setting, ranks: int) -> float:
+        return super().memory(setting, ranks) + _moved_bytes(ranks)
+
+    def bind(self, setting: qsep.Setting, block: "qsep.Block") -> qsep.Solve:
+        from ._sines import SinePreconditioner
+
+        return self._iterated(block, SinePreconditioner(block), self.max_iterations)
 
 
 class Multigrid(_Iterative):
@@ -64,14 +100,16 @@ class Multigrid(_Iterative):
     def memory(self, setting: qsep.Setting, ranks: int) -> float:
         grid = setting.grid
         coarser = coarser_grids(grid.cells, setting.wraps, (grid.spacing**-2).tolist())
-        cycle = _vector_bytes(grid.cells, ranks) + sum(3 * _vector_bytes(cells, ranks) for cells in coarser)
-        return super().memory(setting, ranks) + cycle / math.prod(grid.cells)
+        fields = [(grid.cells, 1), *((cells, 3) for cells in coarser)]
+        cycle = sum(qsep.ConjugateGradients.memory(cells, ranks, n) * math.prod(cells) for cells, n in fields)
+        return super().memory(setting, ranks) + cycle / math.prod(grid.cells) + _moved_bytes(ranks)
 
     def bind(self, setting: qsep.Setting, block: "qsep.Block") -> qsep.Solve:
-        from ._krylov import ConjugateGradients
         from ._multigrid import VCycle
+        from ._sines import SinePreconditioner
 
-        return ConjugateGradients(self.kind, block, VCycle(), self.tolerance, self.max_iterations)
+        # A rough load lies near hourglass modes, where a cycle's iterations grow with the grid.
+        return self._iterated(block, VCycle(), self.max_iterations, SinePreconditioner(block))
 
 
 class Cg(_Iterative):
@@ -83,12 +121,11 @@ class Cg(_Iterative):
 
     def bind(self, setting: qsep.Setting, block: "qsep.Block") -> qsep.Solve:
         from ._jacobi import jacobi
-        from ._krylov import ConjugateGradients
 
-        return ConjugateGradients(self.kind, block, jacobi, self.tolerance, self.max_iterations)
+        return self._iterated(block, jacobi, self.max_iterations)
 
 
-class Direct(qsep.LinearSolver):
+class Direct(_BuiltIn):
     """A sparse factorisation on one rank: the reference, for small grids."""
 
     kind: str = "direct"
@@ -111,7 +148,7 @@ class Direct(qsep.LinearSolver):
         return BandedSolve(block)
 
 
-class Auto(qsep.LinearSolver):
+class Auto(_BuiltIn):
     """The fastest installed solver that supports the boundaries."""
 
     kind: str = "auto"
@@ -130,6 +167,9 @@ class Auto(qsep.LinearSolver):
     def objection(self, setting: qsep.Setting) -> str | None:
         return None if self.choice(setting) else "finds no solver for these boundaries"
 
+    def takes_staggered(self, setting: qsep.Setting) -> bool:
+        return super().takes_staggered(setting) and self._chosen(setting).takes_staggered(setting)
+
     def memory(self, setting: qsep.Setting, ranks: int) -> float:
         return self._chosen(setting).memory(setting, ranks)
 
@@ -144,4 +184,4 @@ class Auto(qsep.LinearSolver):
 
 @qsep.hookimpl
 def qsep_plugins() -> list[type]:
-    return [Auto, Cg, Direct, Fft, Multigrid]
+    return [Auto, Cg, Direct, Fft, Multigrid, Sine]

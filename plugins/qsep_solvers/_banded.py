@@ -4,7 +4,6 @@ The corners are numbered so that the matrix is a narrow band. On grids small eno
 banded Cholesky is then many times faster than a general sparse LU.
 """
 
-import itertools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -16,16 +15,21 @@ from qsep.indexing import COLUMN, COMPONENT_AT, ROW
 _PAIRS = tuple(zip(ROW, COLUMN))
 
 
-def _stencil() -> Iterator[tuple[int, np.ndarray, float]]:
+# This much of the compact operator holds the hourglass modes still. Refining removes its effect.
+_HOURGLASS, _REFINEMENTS = 1e-10, 2
+
+
+def _stencil(staggered: bool) -> Iterator[tuple[int, np.ndarray, float]]:
     """The points of the operator's six differences, as (difference, offset, coefficient)."""
-    unit = np.eye(3, dtype=int)
-    for term, (a, b) in enumerate(_PAIRS):
-        if a == b:
-            yield from ((term, sign * unit[a], 1.0 if sign else -2.0) for sign in (-1, 0, 1))
-        else:
-            yield from (
-                (term, i * unit[a] + j * unit[b], i * j) for i, j in itertools.product((-1, 1), repeat=2)
-            )
+
+    def outer(term: int, mean: tuple[float, ...]) -> np.ndarray:
+        by_order = (mean, (-1.0, 0.0, 1.0), (1.0, -2.0, 1.0))
+        return np.einsum("i,j,k", *(by_order[_PAIRS[term].count(axis)] for axis in range(3)))
+
+    for term in range(len(_PAIRS)):
+        compact = outer(term, (0.0, 1.0, 0.0))
+        values = outer(term, (0.25, 0.5, 0.25)) + _HOURGLASS * compact if staggered else compact
+        yield from ((term, point - 1, values[tuple(point)]) for point in np.argwhere(values))
 
 
 def _free_corners(cells: Sequence[int], wraps: Sequence[bool]) -> np.ndarray:
@@ -44,11 +48,11 @@ def _free_corners(cells: Sequence[int], wraps: Sequence[bool]) -> np.ndarray:
 class _BandedMatrix:
     """The operator between the free corners. T changes its weights, but not its pattern."""
 
-    def __init__(self, cells: Sequence[int], wraps: Sequence[bool]) -> None:
+    def __init__(self, cells: Sequence[int], wraps: Sequence[bool], staggered: bool) -> None:
         self._free = free = _free_corners(cells, wraps)
         numbers = np.full(cells, -1)
         numbers.flat[free] = np.arange(len(free))
-        terms, offsets, values = (np.array(part) for part in zip(*_stencil()))
+        terms, offsets, values = (np.array(part) for part in zip(*_stencil(staggered)))
         # Past the upper wall the roll lands on the lower one, which is as still.
         neighbours = np.array([np.roll(numbers, -offset, (0, 1, 2)).flat[free] for offset in offsets])
         points, columns = np.nonzero(neighbours >= np.arange(len(free)))
@@ -90,17 +94,30 @@ class BandedSolve:
         whole, nothing = tuple(slice(0, n) for n in block.cells), (slice(0, 0),) * 3
         self._gather = qsep.Redistribution(ranks, block.boxes, [whole] + [nothing] * (ranks.size - 1))
         self._whole = np.zeros((3, *(block.cells if ranks.is_root else (0, 0, 0))))
-        self._matrix = _BandedMatrix(block.cells, block.wraps) if ranks.is_root else None
+        self._matrices: dict[bool, _BandedMatrix] = {}
 
     def __call__(self, operator: qsep.ElasticOperator, field: np.ndarray, size: float) -> tuple[int, float]:
-        self.solve(operator, field, field)
+        if not operator.staggered:
+            self.solve(operator, field, field)
+            return 0, 0.0
+        block, load = self._block, field.copy()
+        change = block.field(len(field))
+        self.solve(operator, load, field)
+        for _ in range(_REFINEMENTS):
+            block.fill_corners(field, depth=1)
+            operator.residual(field, load, out=change)
+            self.solve(operator, change, change)
+            block.combine(1.0, change, 1.0, field)
         return 0, 0.0
 
     def solve(self, operator: qsep.ElasticOperator, load: np.ndarray, out: np.ndarray) -> None:
         self._gather.forward(self._block.interior(load), self._whole)
-        if self._matrix:
+        block, staggered = self._block, operator.staggered
+        if block.ranks.is_root:
+            if staggered not in self._matrices:
+                self._matrices[staggered] = _BandedMatrix(block.cells, block.wraps, staggered)
             self._remove_mean()
-            self._matrix.solve(operator.weights, self._whole.reshape(3, -1))
+            self._matrices[staggered].solve(operator.weights, self._whole.reshape(3, -1))
             self._remove_mean()
         self._gather.backward(self._whole, self._block.interior(out))
 

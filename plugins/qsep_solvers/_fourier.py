@@ -11,32 +11,25 @@ from typing import NamedTuple
 import numpy as np
 
 import qsep
-from qsep.indexing import COMPONENT_AT
 
 from . import _mode_kernels
 from ._pencils import FAST, MIDDLE, SLOW, Pencil, Piece, are_whole, split, whole_along
 from ._team import share
 from ._transforms import across_rows, fastest_transforms
+from ._waves import side_weight, stored_weights, waves_of
 
 qsep.require_compiled(_mode_kernels)
 
 _MODES_IN_CACHE = 40_000  # About 2 MB. With smaller pieces the threads queue for the GIL.
 _LONGEST_ROW = 136  # In modes. It bounds the pivots that a walled solve keeps.
 _MODES_WORTH_A_THREAD = 8_000
-_DIFFERENCE = np.array(COMPONENT_AT)  # The operator's term for each pair of axes.
 
 
 class _Column(NamedTuple):
     """Some modes, through all planes."""
 
     piece: Piece
-    middle_waves: np.ndarray
-    fast_waves: np.ndarray
-
-
-def _waves(cells: int, modes: np.ndarray) -> np.ndarray:
-    k = 2 * np.pi * modes / cells
-    return np.array([4 * np.sin(k / 2) ** 2, 2 * np.sin(k)])
+    waves: tuple[np.ndarray, ...]  # Along each axis.
 
 
 def _in_cache(length: int, modes_each: int, threads: int) -> list[slice]:
@@ -48,19 +41,14 @@ class FourierSolve:
 
     def __init__(self, block: qsep.Block) -> None:
         self._block, self._transforms = block, fastest_transforms()
-        slow, middle, fast = order = block.order
-        self._cells = [block.cells[axis] for axis in order]
-        self._walled = not block.wraps[slow]
-        self._terms = _DIFFERENCE[
-            [slow, middle, fast, slow, middle, slow], [slow, middle, fast, middle, fast, fast]
-        ]
+        self._cells = [block.cells[axis] for axis in block.order]
+        self._walled = not block.wraps[block.order[SLOW]]
         self._slow, self._middle = (
             across_rows(self._transforms, axis, self._cells) for axis in (SLOW, MIDDLE)
         )
         self._gain = self._middle.gain * (1 if self._walled else self._slow.gain)
-        self._slow_waves = _waves(self._cells[SLOW], self._slow.order)
         self._threads = max(1, min(block.threads, math.prod(block.shape) // (2 * _MODES_WORTH_A_THREAD)))
-        self._columns: list[_Column] | None = None
+        self._columns: dict[bool, list[_Column]] = {}
         self._planes: dict[tuple[int, ...], list[Piece]] = {}
         self._plan_moves()
 
@@ -85,7 +73,7 @@ class FourierSolve:
                 )
 
     def __call__(self, operator: qsep.ElasticOperator, field: np.ndarray, size: float) -> tuple[int, float]:
-        weights = self._gain * operator.weights.take(self._terms, axis=1)
+        weights, self._staggered = self._gain * stored_weights(operator), operator.staggered
         stored = self._block.stored(field)
         if FAST in self._moves:
             move, rows = self._moves[FAST]
@@ -139,28 +127,29 @@ class FourierSolve:
 
     def _solve_columns(self, pencil: Pencil, weights: np.ndarray) -> None:
         def walled(column: _Column) -> None:
-            pivots = np.empty((9, (self._cells[SLOW] * column.fast_waves.shape[1]) | 8))
-            waves = column.middle_waves, column.fast_waves
-            _mode_kernels.solve_walled(pencil.memory, column.piece.starts, weights, pivots, *waves)
+            (piece, (_, middle, fast)), side = column, side_weight(self._staggered)
+            _mode_kernels.solve_walled(pencil.memory, piece.starts, weights, side, middle, fast)
 
         def periodic(column: _Column) -> None:
-            waves = self._slow_waves, column.middle_waves, column.fast_waves
             self._slow(pencil, column.piece, True)
-            _mode_kernels.solve_periodic(pencil.memory, column.piece.starts, weights, *waves)
+            _mode_kernels.divide(pencil.memory, column.piece.starts, weights, column.waves, False)
             self._slow(pencil, column.piece, False)
 
-        if self._columns is None:
-            self._columns = [] if 0 in pencil.shape else self._columns_of(pencil)
-        share(self._columns, walled if self._walled else periodic, self._threads > 1)
+        if self._staggered not in self._columns:
+            self._columns[self._staggered] = [] if 0 in pencil.shape else self._columns_of(pencil)
+        share(self._columns[self._staggered], walled if self._walled else periodic, self._threads > 1)
 
     def _columns_of(self, pencil: Pencil) -> list[_Column]:
         planes, rows, modes = pencil.shape
         pieces = min(modes, max(math.ceil(modes / _LONGEST_ROW), self._threads // rows))
-
-        middle_waves = _waves(self._cells[MIDDLE], self._middle.order[pencil.box[MIDDLE]])
-        fast_waves = _waves(self._cells[FAST], pencil.box[FAST].start + np.arange(modes))
+        numbers = (
+            self._slow.order,
+            self._middle.order[pencil.box[MIDDLE]],
+            pencil.box[FAST].start + np.arange(modes),
+        )
+        slow, middle, fast = (waves_of(2 * k / n, self._staggered) for k, n in zip(numbers, self._cells))
         return [
-            _Column(pencil.piece(slice(0, planes), m, f), middle_waves[:, m].copy(), fast_waves[:, f].copy())
+            _Column(pencil.piece(slice(0, planes), m, f), (slow, middle[:, m].copy(), fast[:, f].copy()))
             for m in _in_cache(rows, planes * math.ceil(modes / pieces), self._threads)
             for f in split(modes, pieces)
         ]

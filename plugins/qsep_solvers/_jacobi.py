@@ -1,13 +1,16 @@
 """Block Jacobi: the preconditioner of `cg`, and the smoother of `multigrid`."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 import qsep
 
 from . import _cycle_kernels
-from ._krylov import Preconditioner
 
 qsep.require_compiled(_cycle_kernels)
+
+Preconditioner = Callable[[np.ndarray, np.ndarray], None]
 
 # No eigenvalue of D⁻¹A exceeds this, whatever T and the moduli. It is reached when the three axes collapse
 # onto one line, by the wave 2π/3 along each.

@@ -8,8 +8,7 @@ import qsep
 
 from ._banded import BandedSolve
 from ._coarsening import Cells, coarser_grids, cuts_below, gathered
-from ._jacobi import smoothing_gains, sweep_from_zero
-from ._krylov import Preconditioner
+from ._jacobi import Preconditioner, smoothing_gains, sweep_from_zero
 from ._transfer import Transfer
 
 # Sweeps on coarse grids cost little, and keep the iterations from growing with the number of grids.
@@ -101,7 +100,10 @@ def _hierarchy(block: qsep.Block, grids: Sequence[Cells]) -> _Level | _Coarsest:
 
 
 class VCycle:
-    """Gives the preconditioner for an operator. The grids are kept until T calls for others."""
+    """Gives the preconditioner for an operator. The grids are kept until T calls for others.
+
+    It cycles on the compact operator, since no coarse grid can hold the staggered one's hourglass modes.
+    """
 
     def __init__(self) -> None:
         self._grids: list[Cells] = []
@@ -113,5 +115,5 @@ class VCycle:
         if self._top is None or grids != self._grids:
             self._top = None  # Frees the old grids first.
             self._top, self._grids = _hierarchy(block, grids), grids
-        self._top.prepare(operator)
+        self._top.prepare(operator.compact())
         return self._top.cycle

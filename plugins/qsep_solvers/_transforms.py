@@ -25,11 +25,10 @@ class ScipyTransforms:
         self._library = fft
 
     def real(self, reals: np.ndarray, modes: np.ndarray, forward: bool) -> None:
-        # NumPy has the same transform as SciPy, and can write it where we want it.
         if forward:
-            np.fft.rfft(reals, out=modes)
+            modes[...] = self._library.rfft(reals)
         else:
-            np.fft.irfft(modes, reals.shape[-1], out=reals)
+            reals[...] = self._library.irfft(modes, reals.shape[-1], overwrite_x=True)
 
     def complex(self, array: np.ndarray, axis: int, forward: bool) -> None:
         result = (self._library.fft if forward else self._library.ifft)(array, axis=axis, overwrite_x=True)

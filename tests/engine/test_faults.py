@@ -55,18 +55,19 @@ def test_a_state_that_must_leave_its_range_stops_the_run_and_keeps_what_was_good
 
 
 @pytest.mark.parametrize(
-    ("limit", "sections"),
+    ("limit", "scheme", "sections"),
     [
-        ("diffusion", {"plasticity": {"diffusion_length": "12 cells"}, "initial": RANDOM}),
+        ("diffusion", "explicit", {"plasticity": {"diffusion_length": "30 cells"}, "initial": RANDOM}),
         (
             "advection",
+            "implicit",
             {"transform": "identity", "boundary": {"z": {"kind": "plates", "velocity": [1, 0, 0]}}},
         ),
     ],
 )
-def test_a_fixed_step_beyond_a_limit_is_reported_with_one_that_would_do(limit, sections):
+def test_a_fixed_step_beyond_a_limit_is_reported_with_one_that_would_do(limit, scheme, sections):
     with pytest.raises(qsep.RunError, match=f"{limit} limit") as stop:
-        qsep.run(spec(**sections, time={"end": 2, "step": 0.02}))
+        qsep.run(spec(**sections, time={"end": 2, "step": 0.02, "scheme": scheme}))
     assert 0 < float(re.search(r"time\.step of (\S+) s", str(stop.value))[1]) < 0.02
 
 
@@ -77,7 +78,7 @@ def test_an_adaptive_step_cycles_stiff_diffusion():
     assert history["chi_max"][-1] - history["chi_min"][-1] < 0.1
 
 
-@pytest.mark.parametrize("solver", ["fft", "direct", "multigrid", "cg"])
+@pytest.mark.parametrize("solver", ["fft", "direct", "multigrid", "cg", "sine"])
 def test_the_answer_does_not_depend_on_the_scale_of_length_or_stress(solver):
     def run(length, softness):
         case = spec(
@@ -89,7 +90,7 @@ def test_the_answer_does_not_depend_on_the_scale_of_length_or_stress(solver):
                 "activation_volume": 3e-28 / softness,
             },
             boundary={"z": "clamped"},
-            solver=solver,
+            solver={"kind": solver, "tolerance": 1e-8} if solver in ("multigrid", "cg", "sine") else solver,
             initial=RANDOM,
             time={"end": 2.2e5 * T_S},
         )

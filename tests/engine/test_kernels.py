@@ -71,16 +71,47 @@ def test_sums(case):
     close(case.plain(y), 2 * plain_x - 0.5 * plain_y)
 
 
-def test_advection(case):
+def checkering(f):
+    def second(g, axis):
+        return plain.ahead(g, axis) - 2 * g + plain.ahead(g, axis, -1)
+
+    return sum(second(second(f, a), b) for a, b in ((0, 1), (1, 2), (0, 2))) / 16
+
+
+@pytest.mark.parametrize("second_order", [False, True])
+def test_advection(case, second_order):
     (w, plain_w), (f, plain_f) = case.random(3), case.random(2)
     moves, out = case.packed(w), case.packed(f)
     advection_kernels.at_centres(w, case.layout, 0.01 * case.geometry.to_cells, moves)
-    advection_kernels.advect(f, case.layout, moves, (-1.0, np.inf), out)
-    expected = plain_f - 0.01 * plain.eno(plain_f, plain.corner_mean(plain_w) @ INVERSE.T, case.h)
+    advection_kernels.advect(f, case.layout, moves, (-1.0, np.inf), 0.2, second_order, out)
+    move = 0.01 * plain.corner_mean(plain_w) @ INVERSE.T
+    expected = plain_f - plain.eno(plain_f, move, case.h)
+    if second_order:
+        hessian = plain.hessian(plain_f, case.h)
+        for a in range(3):
+            own = hessian[..., a, a]
+            upwind = np.where(move[..., a, None] > 0, plain.ahead(own, a, -1), plain.ahead(own, a))
+            hessian[..., a, a] = np.where(abs(own) > abs(upwind), upwind, own)
+        expected += np.einsum("...cab,...a,...b->...c", hessian, move, move) / 2 - 0.2 * checkering(plain_f)
     close(case.unpacked(out), np.maximum(expected, -1))
+    close(advection_kernels.most_checkering(f[:1], case.layout), abs(checkering(plain_f[..., 0])).max())
 
 
-def test_diffusion(case):
+def test_diffusion_along_links(case):
+    (f, plain_f), (rate, plain_rate), (out, plain_out) = (case.random(1) for _ in range(3))
+    offsets, weights = np.array([[1, 0, 0], [0, 1, -1], [2, -1, 1]]), np.array([0.5, 0.3, -0.1])
+    links = offsets @ case.block.strides, weights
+    diffusion_kernels.along_links(f, rate, case.layout, links, (0.3, 0.2), (2.0, 3.0), out)
+    expected, d = 2 * plain_out + 3 * plain_f, np.maximum(plain_rate, 0)
+    for offset, weight in zip([*offsets, *-offsets], [*weights, *weights]):
+        far_d, far_f = (np.roll(values, offset, (0, 1, 2)) for values in (d, plain_f))
+        expected += weight * (0.3 * (0.6 * np.sqrt(d * far_d) + 0.2 * (d + far_d)) + 0.2) * (far_f - plain_f)
+    close(case.plain(out), expected)
+    diffusion_kernels.midway(case.packed(f), case.packed(rate), case.layout, 0.25, out)
+    close(case.plain(out), (plain_f + plain_rate) / 2 + expected / 4)
+
+
+def test_expanded_diffusion(case):
     (f, plain_f), (rate, plain_rate), (base, plain_base) = (case.random(1) for _ in range(3))
     diffusion_kernels.expanded(
         f, rate, case.layout, (case.geometry.laplacian(), (0.3, 0.2), (-np.inf, np.inf)), base, base
@@ -90,49 +121,69 @@ def test_diffusion(case):
     close(case.plain(base), plain_base + np.sum(terms * (INVERSE @ INVERSE.T), axis=(-2, -1)))
 
 
-def test_carry_and_load(case):
+def convection(jacobian, stress):
+    return jacobian @ stress + stress @ jacobian.mT - plain.trace(jacobian) * stress
+
+
+def test_carry_by_euler_and_load(case):
     (w, plain_w), (stress, six) = case.random(3), case.random(6)
     jacobian, old, uniform = plain.to_centres(plain_w, case.h) @ INVERSE, to_matrix(six), np.arange(6.0)
-    packed, carried, to_space = case.packed(stress), case.block.field(6), case.geometry.to_space
-    stress_kernels.carry(
-        w, case.layout, (to_space, congruence(FULL), uniform), (LAME, SHEAR), packed, carried
-    )
-    expected = FULL @ (old + jacobian @ old + old @ jacobian.mT - plain.trace(jacobian) * old) @ FULL.T
+    start, trial, carried = case.packed(stress), case.packed(stress), case.block.field(6)
+    to_space, moduli = case.geometry.to_space, (LAME, SHEAR)
+    law = to_space, congruence(FULL), moduli, uniform
+    stress_kernels.carry_by_euler(w, case.layout, law, start, trial, carried)
+    expected = FULL @ (old + convection(jacobian, old)) @ FULL.T
     loaded = expected + plain.elastic(jacobian, LAME, SHEAR) + to_matrix(uniform)
     close(to_matrix(case.plain(carried)), expected)
-    close(to_matrix(case.unpacked(packed)), loaded)
-    speed = stress_kernels.load(
-        w, case.layout, (to_space, case.geometry.to_cells, uniform), (LAME, SHEAR), carried
-    )
+    close(to_matrix(case.unpacked(start)), expected)
+    close(to_matrix(case.unpacked(trial)), loaded)
+    speed = stress_kernels.load(w, case.layout, (to_space, case.geometry.to_cells, uniform), moduli, carried)
     close(to_matrix(case.plain(carried)), loaded)
     crossed = abs(plain.corner_mean(plain_w) @ INVERSE.T) / case.h * np.greater(case.block.cells, 1)
     close(speed, crossed.sum(axis=-1).max())
 
 
-@pytest.mark.parametrize("unconvect", [0.0, 1.0])
-def test_release(case, unconvect):
-    (trial, plain_trial), (strain, plain_strain), (stress, plain_stress) = (case.random(6) for _ in range(3))
-    (last, plain_last), rate, tally = (
-        case.random(1),
-        case.block.field(1),
-        tally_kernels.new_table(len(case.block.rows)),
+@pytest.mark.parametrize("unconvect", [False, True])
+def test_carry_by_midpoint(case, unconvect):
+    (w, plain_w), (stress, six), (rate, _) = case.random(3), case.random(6), case.random(1)
+    rate, trial, carried = abs(rate), case.packed(stress), case.block.field(6)
+    law = 0.1 * case.geometry.to_space, 0.2 * FULL, (LAME, SHEAR), 0.7, unconvect
+    stress_kernels.carry_by_midpoint(w, case.layout, law, case.packed(stress), rate, trial, carried)
+    own, old = 0.1 * plain.to_centres(plain_w, case.h) @ INVERSE, to_matrix(six)
+    linear, deviator = own + 0.2 * FULL, old - plain.trace(old) * np.eye(3) / 3
+    size = np.sqrt(plain.trace(deviator @ deviator) / 2)
+    flow = deviator * np.minimum(0.7 * case.plain(rate)[..., None] / size, 1 / (2 * SHEAR))
+    load = plain.elastic(linear, LAME, SHEAR) - unconvect * convection(flow, old)
+    middle = old + (load - 2 * SHEAR * flow + convection(linear, old)) / 2
+    expected = (
+        old + convection(linear + own @ linear / 2, middle) + plain.elastic(own @ linear / 2, LAME, SHEAR)
     )
-    material = qsep.Material(shear_modulus=SHEAR, bulk_modulus=LAME + 2 * SHEAR / 3)
-    plastic, work = case.packed(strain), case.packed(rate)
-    stress_kernels.release(
-        case.packed(trial), plastic, case.layout, material.stiffness, unconvect, stress, work
+    close(to_matrix(case.plain(carried)), expected)
+    close(to_matrix(case.unpacked(trial)), expected + load)
+
+
+@pytest.mark.parametrize("shares", [(0.0, 0.0), (0.3, 0.6)])
+def test_release_and_tally(case, shares):
+    tensors, scalars = [case.random(6) for _ in range(4)], [case.random(1) for _ in range(2)]
+    (start, trial, strain, stress), (last, stiffness) = (
+        [field for field, _ in group] for group in (tensors, scalars)
     )
-    tally_kernels.tally((plastic, work), case.packed(last), case.layout, 0.5, stress, rate, tally)
-    e, old = to_matrix(plain_strain), to_matrix(plain_stress)
+    before, loaded, e, carried = (to_matrix(six) for _, six in tensors)
+    rate, table = case.block.field(1), tally_kernels.new_table(len(case.block.rows))
+    law = qsep.Material(shear_modulus=SHEAR, bulk_modulus=LAME + 2 * SHEAR / 3).stiffness, shares
+    plastic, work, z = case.packed(strain), case.packed(rate), abs(case.plain(stiffness)[..., 0])
+    stress_kernels.release(case.packed(start), case.packed(trial), plastic, case.layout, law, stress, work)
+    flow = plastic, work, abs(case.packed(stiffness))
+    tally_kernels.tally(flow, case.packed(last), case.layout, 0.5, stress, rate, table)
     drop = plain.elastic(e, LAME, SHEAR)
-    new = old - drop - unconvect * (e @ old + old @ e - plain.trace(e) * old)
+    new = carried - drop - convection(e, shares[0] * before + shares[1] * (loaded - drop))
     d = np.sqrt(np.sum(e * e, axis=(-2, -1)) / 2) / 0.5
     close(to_matrix(case.plain(stress)), new)
     close(case.plain(rate)[..., 0], d)
-    dissipated = np.sum((to_matrix(plain_trial) - drop + old) * e) / 2
-    sums, maxima = tally_kernels.totals(tally)
+    sums, maxima = tally_kernels.totals(table)
+    dissipated = np.sum((before + loaded - drop) * e) / 2
     close(sums, [*new.sum(axis=(0, 1, 2))[ROW, COLUMN], dissipated, d.sum(), np.sum(d**2)])
-    close(maxima, [d.max(), abs(d - plain_last[..., 0]).max()])
+    close(maxima, [d.max(), (abs(d - case.plain(last)[..., 0]) / (1 + z / 10)).max(), z.max()])
 
 
 def test_divergence(case):
@@ -150,6 +201,14 @@ def test_operator(case):
     second = INVERSE.T @ plain.hessian(plain_u, case.h) @ INVERSE
     force = (LAME + SHEAR) * np.einsum("...jij->...i", second) + SHEAR * np.einsum("...ijj->...i", second)
     close(case.plain(out), 0.5 * plain_u + (2 * plain_f + force) @ FULL.T)
+
+
+def test_the_staggered_operator_is_the_divergence_of_the_stress_of_the_gradient(case):
+    (u, plain_u), out = case.random(3), case.block.field(3)
+    material = qsep.Material(shear_modulus=SHEAR, bulk_modulus=LAME + 2 * SHEAR / 3)
+    qsep.ElasticOperator(case.block, material, FULL, staggered=True).apply(u, out)
+    stress = plain.elastic(plain.to_centres(plain_u, case.h) @ INVERSE, LAME, SHEAR)
+    close(case.plain(out), -np.einsum("...ijj->...i", plain.to_corners(stress, case.h) @ INVERSE))
 
 
 def test_kick(case):

@@ -16,9 +16,9 @@ def rms(values):
     return np.sqrt(np.mean(np.square(values)))
 
 
-@pytest.mark.parametrize("scheme", ["implicit", "explicit"])
+@pytest.mark.parametrize(("scheme", "order"), [("implicit", 2), ("explicit", 1)])
 @pytest.mark.parametrize("walls", [{}, {"y": "clamped"}])
-def test_an_elastic_box_is_neo_hookean_to_first_order(scheme, walls):
+def test_an_elastic_box_is_neo_hookean_to_the_schemes_order(scheme, order, walls):
     def error(steps):
         result = qsep.run(
             spec(
@@ -33,8 +33,8 @@ def test_an_elastic_box_is_neo_hookean_to_first_order(scheme, walls):
         return abs(result.field("stress", -1) / SHEAR_MODULUS - (matrix @ matrix.T - np.eye(3))).max()
 
     coarse, fine = error(50), error(100)
-    assert fine < 0.01
-    assert coarse / fine == pytest.approx(2, rel=0.05)
+    assert fine < 0.01**order
+    assert coarse / fine == pytest.approx(2**order, rel=0.05)
 
 
 # From the program of Boffi and Rycroft (github.com/nmboffi/stzpp, commit c25f29b), at 2e5 t_s.
@@ -67,7 +67,7 @@ def test_five_defects_match_the_authors_program(z, chi, stress):
     )
 
 
-def test_the_default_scheme_takes_a_quarter_of_the_steps_for_a_quarter_of_the_error():
+def test_the_default_scheme_takes_a_tenth_of_the_steps_for_a_tenth_of_the_error():
     def run(**time):
         case = spec(
             grid={"cells": [64, 1, 32]}, plasticity=DIFFUSING, initial=RANDOM, output={"dtype": "float64"}
@@ -78,8 +78,8 @@ def test_the_default_scheme_takes_a_quarter_of_the_steps_for_a_quarter_of_the_er
     _, converged = run(tolerance=3e-5)
     steps, chi = run()
     published_steps, published = run(scheme="explicit", step="200 t_s")
-    assert steps <= published_steps / 4
-    assert rms(chi - converged) <= rms(published - converged) / 4
+    assert steps <= published_steps / 10
+    assert rms(chi - converged) <= rms(published - converged) / 10
 
 
 @pytest.mark.parametrize("wall", ["periodic", "clamped"])
@@ -122,17 +122,18 @@ def test_a_one_cell_axis_is_plane_strain(tmp_path):
 def test_an_insulated_wall_pumps_nothing_into_a_band_along_it(tmp_path):
     np.save(tmp_path / "chi.npy", 550 + 150 * np.exp(-np.arange(16.0) / 2).reshape(1, 1, 16))
 
-    def hottest(state):
+    def hottest(state, scheme):
         case = spec(
             grid={"cells": [1, 1, 16]},
             boundary={"z": {"kind": "clamped", "state": state}},
             plasticity=DIFFUSING,
             initial={"chi": {"kind": "file", "path": tmp_path / "chi.npy"}},
-            time={"end": "1e6 t_s"},
+            time={"end": "1e6 t_s", "scheme": scheme, "step": "1000 t_s"},
         )
         return qsep.run(case).history["chi_max"].max()
 
-    assert 800 < hottest("insulated") < 900 < hottest("extrapolated")
+    assert 800 < hottest("insulated", "explicit") < 900 < hottest("extrapolated", "explicit")
+    assert 800 < hottest("insulated", "implicit") < hottest("extrapolated", "implicit") <= 900
 
 
 def test_frames_fall_on_their_times_and_agree_with_the_history():

@@ -87,9 +87,11 @@ def test_stz_converges_to_its_ode(scheme, gradient):
     assert (coarse / fine > 3).all()
 
 
-@pytest.mark.parametrize("chi", [500, 600, 800])
-def test_stz_follows_its_ode_by_adaptive_steps(chi):
-    assert max(errors(run("stz", initial={"chi": chi}), stz, "chi", SIMPLE_SHEAR)) < 0.02
+@pytest.mark.parametrize(("chi", "most"), [(500, 3e-3), (600, 3e-3), (800, 7e-3)])
+def test_stz_follows_its_ode_by_adaptive_steps(chi, most):
+    in_stress, in_chi = errors(run("stz", initial={"chi": chi}), stz, "chi", SIMPLE_SHEAR)
+    assert in_stress < most
+    assert in_chi < 2e-3
 
 
 def test_hinkle_follows_its_ode_at_the_rate_of_molecular_dynamics():

@@ -323,7 +323,7 @@ def files_limited_to(size):
 @pytest.mark.parametrize(
     "name, size, overrides",
     [
-        ("history.csv", 3000, {}),
+        ("history.csv", 3000, {"time.step": "200 t_s"}),
         ("frame_", 10_000, {}),
         ("checkpoint_", 10_000, {"output.fields": ["chi"]}),
     ],

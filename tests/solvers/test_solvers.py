@@ -7,7 +7,7 @@ import pytest
 
 import qsep
 from helpers import FULL, spec
-from qsep_solvers import Auto, Cg, Direct, Multigrid, _fourier, _transforms
+from qsep_solvers import Auto, Cg, Direct, Multigrid, Sine, _fourier, _transforms
 from qsep_solvers._pencils import MIDDLE, SLOW, Pencil
 from qsep_solvers._transfer import Transfer
 from solver_cases import (
@@ -20,6 +20,7 @@ from solver_cases import (
     free_corners,
     random_system,
     setting_of,
+    staggered_error_of,
 )
 
 WALLS = ["", "x", "y", "z", "xz", "xyz"]
@@ -41,6 +42,7 @@ def test_fft_in_pieces_on_threads_by_either_library(cells, library, walls, monke
     transforms = _transforms.ScipyTransforms if library == "scipy" else _transforms.DuccTransforms
     monkeypatch.setattr(_fourier, "fastest_transforms", transforms)
     assert error_of(TIGHT["fft"], setting_of(cells, walls), threads=2) < 1e-9
+    assert staggered_error_of(TIGHT["fft"], setting_of(cells, walls), threads=2) < 1e-9
 
 
 @pytest.mark.parametrize("axis", [SLOW, MIDDLE])
@@ -114,7 +116,7 @@ def test_no_load_and_a_uniform_one_move_nothing(kind):
         assert (solve.iterations, solve.residual) == (0, 0.0)
 
 
-@pytest.mark.parametrize("solver", [Multigrid(), Cg()])
+@pytest.mark.parametrize("solver", [Multigrid(), Cg(), Sine()])
 def test_reports_the_true_residual_relative_to_the_size(solver):
     setting = setting_of((13, 7, 10), "xz")
     _, load = random_system(setting)
@@ -128,7 +130,7 @@ def test_reports_the_true_residual_relative_to_the_size(solver):
     assert counts[0] > counts[1] > counts[2] == 0
 
 
-@pytest.mark.parametrize("solver", [Multigrid, Cg])
+@pytest.mark.parametrize("solver", [Multigrid, Cg, Sine])
 @pytest.mark.parametrize(
     ("keys", "factor", "message"),
     [
@@ -190,21 +192,25 @@ def test_transfers_are_linear_interpolation_and_its_transpose(walls):
         (Multigrid(), (256, 1, 128), (2, 2, 1)),
         (Multigrid(), (40, 40, 40), (2, 2, 1)),
         (Cg(tolerance=0.1), (48, 48, 24), (2, 2, 1)),
+        (Sine(tolerance=0.1), (48, 48, 24), (2, 2, 1)),
+        (Sine(tolerance=0.1), (256, 1, 128), (2, 2, 1)),
         (Direct(), (13, 7, 10), (2, 2, 1)),
+        (Direct(), (40, 1, 30), (2, 2, 1)),
     ],
 )
 def test_memory_is_predicted(solver, cells, size):
+    staggered = solver.kind in ("sine", "direct")  # The others need the same for either operator.
     setting, load = setting_of(cells, "z", size), np.random.default_rng(0).normal(size=(3, *cells))
     Bound(solver, setting_of((2, 2, 2), "z"))  # Imports are not the solver's memory.
     tracemalloc.start()
     solve = Bound(solver, setting)
-    solve(load, np.eye(3))
+    solve(load, np.eye(3), staggered=staggered)
     peak = tracemalloc.get_traced_memory()[1] - 24 * solve.block.points
     tracemalloc.stop()
     assert solver.memory(setting, 1) * load[0].size == pytest.approx(peak, rel=0.2)
 
 
-@pytest.mark.parametrize(("walls", "kind"), [("", "fft"), ("y", "fft"), ("xz", "multigrid")])
+@pytest.mark.parametrize(("walls", "kind"), [("", "fft"), ("y", "fft"), ("xz", "sine")])
 def test_auto_takes_the_fastest(walls, kind):
     assert Auto().choice(setting_of((8, 8, 8), walls)).kind == kind
 
@@ -214,7 +220,7 @@ def test_auto_takes_the_fastest(walls, kind):
     [
         (
             {"solver": "fft", "boundary": {"x": "clamped", "z": "clamped"}},
-            "x and z.*cg, direct, multigrid",
+            "x and z.*cg, direct, multigrid, sine",
         ),
         ({"solver": "direct", "grid": {"cells": [64, 64, 32]}}, "limited to 20000 cells.*fft"),
         ({"solver": {"kind": "cg", "tolerance": 0}}, "solver.tolerance"),

@@ -8,10 +8,16 @@ from helpers import S_Y, T_S, mpirun, spec
 from qsep._grid.partition import even_cuts
 from qsep._grid.ranks import connect
 from qsep_solvers import _coarsening
-from solver_cases import TIGHT, error_of, setting_of
+from solver_cases import TIGHT, error_of, setting_of, staggered_error_of
 
 # Each axis is cut somewhere here, alone and with the others.
 PARTS = {2: [(2, 1, 1), (1, 2, 1)], 3: [(1, 1, 3)], 4: [(2, 2, 1)], 6: [(3, 1, 2)]}
+# Few iterations keep multigrid quick, and bring in its fallback.
+KEYS = {
+    "cg": {"tolerance": 1e-7},
+    "multigrid": {"tolerance": 1e-9, "max_iterations": 70},
+    "sine": {"tolerance": 1e-9},
+}
 BOUNDARIES = [{}, {"z": "clamped"}]
 
 
@@ -30,6 +36,9 @@ def check_systems():
                 if not solver.objection(setting) and (kind != "cg" or walls == "z"):
                     error = error_of(solver, setting, ranks=ranks, cuts=cuts)
                     assert error < 1e-7, (kind, cells, walls, parts, error)
+                    if kind in ("fft", "sine") or (kind, walls) == ("direct", "z"):
+                        error = staggered_error_of(solver, setting, ranks=ranks, cuts=cuts)
+                        assert error < 1e-7, ("staggered", kind, cells, walls, parts, error)
 
 
 @pytest.mark.parametrize("ranks", [2, 3, 4, 6])
@@ -44,12 +53,12 @@ def final_stress(kind, boundary):
     case = spec(
         grid={"cells": [13, 7, 10]},
         boundary=boundary,
-        solver={"kind": kind, **({"tolerance": 1e-9} if kind in ("cg", "multigrid") else {})},
+        solver={"kind": kind, **KEYS.get(kind, {})},
         initial={"chi": chi, "stress": (1.2 * S_Y * (np.eye(3, k=2) + np.eye(3, k=-2))).tolist()},
         time={"end": 2000 * T_S, "step": 1000 * T_S},
     )
     result = qsep.run(case, threads=1)
-    assert (result.history["iterations"].max() > 0) == (kind in ("cg", "multigrid"))
+    assert (result.history["iterations"].max() > 0) == (kind in KEYS)
     return result.field("stress")
 
 

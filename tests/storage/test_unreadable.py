@@ -113,7 +113,7 @@ def _rewritten(path, change):
 def _newer_qsep(path):
     def change(path):
         with h5py.File(path, "w") as file:
-            file.attrs["format_version"] = 2
+            file.attrs["format_version"] = 99
 
     return _rewritten(path, change)
 
@@ -148,7 +148,7 @@ def _on_an_absent_disk(path):
 OBSTACLES = [
     (_forbidden, "Permission denied"),
     (_failing_disk, "Input/output error"),
-    (_newer_qsep, "has format 2"),
+    (_newer_qsep, "has format 99"),
     (_newer_hdf5, "newer h5py"),
     (_unknown_compression, "a filter"),
     (_on_an_absent_disk, "No such file"),

@@ -87,6 +87,7 @@ def test_built_in_model(kind):
         {"kind": "stz", "activation_volume": 1e-29},
         {"kind": "perzyna", "exponent": 0.4, "hardening": -1e9, "saturation_stress": 1e9},
         {"kind": "perzyna", "exponent": 2},
+        {"kind": "stz", "diffusion_length": 1e-3},
         {"kind": "drucker_prager", "friction": 1.5, "dilatancy": 1.5, "viscosity": 1e8},
         {"kind": "drucker_prager", "friction": 1.5, "dilatancy": 0, "hardening": -5e10},
     ],
@@ -164,6 +165,21 @@ class StaleKernel(Stz):
     relax_explicitly = relax
 
 
+class Trapezoid(Perzyna):
+    diffusion_length: float = 1e-3
+    fault: str = ""
+
+    def relax_to_second_order(self, cells):
+        cells.step *= 2 if self.fault == "hasty" else 1
+        if self.fault == "no stiffness":
+            return self.relax(cells)
+        error = super().relax_to_second_order(cells)
+        cells.start_stress *= self.fault != "writes"
+        if self.fault == "adds inflow":
+            cells.state["accumulated_strain"] += cells.inflow["accumulated_strain"]
+        return error
+
+
 class ConvertsTwice(Perzyna):
     @field_validator("reference_rate")
     @classmethod
@@ -184,6 +200,15 @@ class Wobble(qsep.Transform):
 
     def next_corner(self, time):
         return 0.5 if time < 0.5 else np.inf
+
+
+class Straight(qsep.Motion):
+    steady = True
+
+
+class SteadyWobble(Wobble):
+    def bind(self, setting):
+        return Straight(self)
 
 
 class Servo(qsep.Transform):
@@ -228,12 +253,35 @@ class MovingSeam(qsep.BoundaryCondition):
         return np.full((2, 3), time)
 
 
+class Shuttle(qsep.BoundaryCondition):
+    kind: str = "shuttle"
+    fault: str = ""
+
+    def wall_velocities(self, time):
+        speed = np.sin(12 * np.pi * time) if self.fault == "bends" else 1.0 if time < 0.4 else -1.0
+        return np.outer([-1, 1], [speed, 0, 0])
+
+    def next_corner(self, time):
+        faulty = {"stuck": 0.4, "no corner": np.inf, "recedes": time + 0.4}
+        return faulty.get(self.fault, 0.4 if time < 0.4 else np.inf)
+
+    def longest_step(self, time):
+        return 0.0 if self.fault == "no step" else np.inf
+
+    @property
+    def steady(self):
+        return True
+
+
 class Borrowed(qsep.LinearSolver):
     kind: str = "borrowed"
     fault: str = ""
 
     def objection(self, setting):
         return "takes one walled axis at most" if sum(setting.wraps) < 2 else None
+
+    def takes_staggered(self, setting):
+        return self.fault in ("", "compact", "hourglass")
 
     def bind(self, setting, block):
         solve, seen = qsep.installed(qsep.LinearSolver)["fft"]().bind(setting, block), []
@@ -242,7 +290,16 @@ class Borrowed(qsep.LinearSolver):
             seen.append(operator)
             if self.fault == "transposed":
                 operator = qsep.ElasticOperator(block, operator.material, operator.matrix.T)
+            if self.fault == "compact":
+                operator = operator.compact()
             report = solve(seen[0] if self.fault == "stale" else operator, field, size)
+            if (
+                self.fault == "hourglass"
+                and operator.staggered
+                and block.cells == (8, 4, 4)
+                and all(block.wraps)
+            ):
+                block.interior(field)[...] += 1e4 * (-1) ** np.indices(block.cells).sum(axis=0)
             return None if self.fault == "silent" else report
 
         return wrong
@@ -267,6 +324,8 @@ class Ramp(qsep.InitialField):
 
 SOUND = [
     (testing.check_model, Maxwell),
+    (testing.check_model, Trapezoid),
+    (testing.check_boundary, Shuttle),
     (testing.check_transform, Wobble),
     (testing.check_transform, Servo),
     (testing.check_solver, Borrowed),
@@ -284,6 +343,18 @@ FAULTY = [
     (testing.check_model, MisspeltState, "Did you mean 'accumulated_strain'"),
     (testing.check_model, HastyExplicit, "relax_explicitly must agree"),
     (testing.check_model, StaleKernel, "must follow flow_rate and state_rates, in chi"),
+    (testing.check_model, Trapezoid(fault="hasty"), "relax_to_second_order must agree"),
+    (testing.check_model, Trapezoid(fault="no stiffness"), "stiffness.*must be filled"),
+    (testing.check_model, Trapezoid(fault="writes"), "must not write to start_stress"),
+    (testing.check_model, Trapezoid(fault="adds inflow"), "add the inflow"),
+    (testing.check_transform, SteadyWobble, "a steady motion"),
+    (testing.check_boundary, Shuttle(fault="bends"), "steady walls.*0 to 0.4 s"),
+    (testing.check_boundary, Shuttle(fault="no corner"), "steady walls.*0 to 1 s"),
+    (testing.check_boundary, Shuttle(fault="stuck"), "a later time"),
+    (testing.check_boundary, Shuttle(fault="recedes"), "the same corner"),
+    (testing.check_boundary, Shuttle(fault="no step"), "longest_step must be positive"),
+    (testing.check_solver, Borrowed(fault="compact"), "solve the staggered operator"),
+    (testing.check_solver, Borrowed(fault="hourglass"), "hourglass modes"),
     (testing.check_model, ConvertsTwice, "stored as JSON"),
     (testing.check_transform, Wobble(fault="chain rule"), "^dT/dt must match"),
     (testing.check_transform, Wobble(fault="no acceleration"), "^d²T/dt² must match"),

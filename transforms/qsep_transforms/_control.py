@@ -83,6 +83,8 @@ class Controlled(Transform):
 class ControlledMotion(Motion):
     """Predicts each step from the last one's plastic flow, then corrects it elastically."""
 
+    steady = True
+
     def __init__(self, transform: Controlled, material: Material) -> None:
         super().__init__(transform)
         control = transform.control()
@@ -98,10 +100,6 @@ class ControlledMotion(Motion):
         # Row k is the motion that raises the k-th held stress by one, and leaves the other held ones alone.
         self._compliance = np.linalg.inv(stiffness) @ free.reshape(-1, 9)
         self.state = {"starts": None}
-
-    @property
-    def steady(self) -> bool:
-        return True
 
     def observe(self, now: Instant) -> None:
         self.state["starts"] = self._starts(now.stress)

@@ -67,16 +67,14 @@ def path_length(transform: PiecewiseLinear) -> float:
 class _PathMotion(Motion):
     """Ends at the last knot."""
 
+    steady = True
+
     def __init__(self, transform: Transform, path: "_Path") -> None:
         super().__init__(transform)
         self._end, self._slack = float(path.times[-1]), float(_ON_KNOT * path.durations[-1])
 
     def next_corner(self, now: Instant) -> float:
         return math.inf if self.finished(now) else min(super().next_corner(now), self._end)
-
-    @property
-    def steady(self) -> bool:
-        return True
 
     def finished(self, now: Instant) -> bool:
         return now.time >= self._end - self._slack

@@ -180,7 +180,7 @@ class _SequenceMotion(Motion):
         return self._motion.longest_step(self._local(now))
 
     @property
-    def steady(self) -> bool:
+    def steady(self) -> bool:  # type: ignore[override]
         return self._motion.steady
 
     def without_rounding(self, matrix: np.ndarray, time: float) -> np.ndarray:

@@ -40,13 +40,11 @@ class SteadyFlow(Transform):
 class SteadyMotion(Motion):
     """Never forms T, which may overflow while the remapped box stays in shape."""
 
+    steady = True
+
     def __init__(self, transform: SteadyFlow) -> None:
         super().__init__(transform)
         self._gradient = transform.velocity_gradient()
-
-    @property
-    def steady(self) -> bool:
-        return True
 
     def gradient(self, now: Instant) -> np.ndarray:
         return self._gradient.copy()

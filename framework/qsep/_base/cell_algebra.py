@@ -56,6 +56,27 @@ def times(matrix: tuple, vector: tuple) -> tuple:
     return (inner(x, vector), inner(y, vector), inner(z, vector))
 
 
+def vector_sum(a: tuple, factor: float, b: tuple) -> tuple:
+    """a + factor b."""
+    return (a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2])
+
+
+def matrix_sum(a: tuple, factor: float, b: tuple) -> tuple:
+    """a + factor b."""
+    return (vector_sum(a[0], factor, b[0]), vector_sum(a[1], factor, b[1]), vector_sum(a[2], factor, b[2]))
+
+
+def product(a: tuple, b: tuple) -> tuple:
+    """Of two matrices."""
+    x, y, z = b
+    columns = ((x[0], y[0], z[0]), (x[1], y[1], z[1]), (x[2], y[2], z[2]))
+    return (times(columns, a[0]), times(columns, a[1]), times(columns, a[2]))
+
+
+def scaled(factor: float, t: tuple) -> tuple:
+    return (factor * t[XX], factor * t[YY], factor * t[ZZ], factor * t[XY], factor * t[YZ], factor * t[XZ])
+
+
 def add_scaled(a: tuple, factor: float, b: tuple) -> tuple:
     """The tensor a + factor b."""
     xx, yy, zz = a[XX] + factor * b[XX], a[YY] + factor * b[YY], a[ZZ] + factor * b[ZZ]

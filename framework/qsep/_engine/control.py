@@ -1,34 +1,71 @@
 """The length of each step."""
 
 import math
+from typing import NamedTuple
 
 from .._base.errors import RunError
 from .._spec.spec import Spec
 from .step import Rejected
 
-# At the default tolerance. The error estimate is zero in an elastic sample, so the strain needs a cap.
-_APPLIED_STRAIN = 0.002
 _DEFAULT_TOLERANCE = 1e-3
 _PUBLISHED_STRAIN = 4e-5
 _CAUTIOUS_STEPS_TO_A_FRAME = 50
 _COURANT = 0.4
-# The divergence that a step leaves is projected in the next, as a velocity, so steps must not grow fast.
-_GROWTH = 1.2
 # The next step is this one's length over its excess, within these. The first is a little under a half, so
 # that a step that was halved to land on a time does not hold back the later ones.
 _LEAST_EXCESS, _MOST_EXCESS = 0.49, 2.0
+# The error goes as the square of the step, so this power of it corrects half of a misjudged step.
+_ERROR_GAIN = 0.25
+_LEAST_ERROR = 1e-3
+_REJECTED_ERROR, _REJECTED_STRAIN = 5.0, 2.0
+_RETRY_SHARE, _LEAST_RETRY = 0.9, 0.05
 _SHORTEST_SHARE_OF_THE_TIME = 1e-12
 _ROUNDING = 1e-9
 
 
-class StepControl:
-    """`wanted` is all that it remembers from step to step."""
+class Limits(NamedTuple):
+    """For one step. Strains need caps, since elastic and steady flows have no estimated error."""
 
-    def __init__(self, spec: Spec) -> None:
-        self.wanted = math.inf
+    error: float  # In tolerances.
+    plastic_strain: float  # Of a cell, at the default tolerance.
+    applied_strain: float  # Likewise.
+    growth: float
+    stretch: float  # The share of a step by which equal steps may fall short of a time, before one is added.
+    trend_gain: float  # The power of the error's growth by which the next step is shortened.
+
+
+# The estimate is of a first-order step's error, so a second-order step may have more of it.
+FIRST_ORDER = Limits(
+    error=1.0, plastic_strain=0.005, applied_strain=0.002, growth=1.2, stretch=0.0, trend_gain=0.0
+)
+SECOND_ORDER = Limits(
+    error=5.0, plastic_strain=0.009, applied_strain=0.004, growth=2.0, stretch=0.3, trend_gain=0.25
+)
+
+
+class Usage(NamedTuple):
+    """A step's error and plastic strain, as shares of their limits."""
+
+    error: float
+    plastic_strain: float
+
+
+UNMEASURED = Usage(0.0, 0.0)
+
+
+def _steps_in(count: float) -> int:
+    return max(1, math.ceil(count * (1 - _ROUNDING)))
+
+
+class StepControl:
+    """`wanted` and `last_error` are all that it remembers from step to step."""
+
+    def __init__(self, spec: Spec, limits: Limits) -> None:
+        self.wanted, self.last_error = math.inf, 1.0
         self.fixed, self._interval = spec.time.step, spec.frame_interval
+        self._limits, self._tolerance = limits, spec.time.tolerance
         # What a tolerance below the default does to the caps on strain.
-        self.tightening = min(1.0, math.sqrt(spec.time.tolerance / _DEFAULT_TOLERANCE))
+        self._tightening = min(1.0, math.sqrt(self._tolerance / _DEFAULT_TOLERANCE))
 
     def cautious(self, strain_rate: float) -> float:
         """The paper's step, which needs no estimate of the error."""
@@ -36,17 +73,33 @@ class StepControl:
 
     def propose(self, remaining: float, strain_rate: float, speed: float, limit: float) -> float:
         """The first of the equal steps that would fill the time remaining. `speed` is in cells a second."""
-        longest = self.fixed or min(self._longest(strain_rate, speed), limit)
-        return remaining / max(1, math.ceil(remaining / longest * (1 - _ROUNDING)))
-
-    def _longest(self, strain_rate: float, speed: float) -> float:
+        if self.fixed:
+            return remaining / _steps_in(remaining / self.fixed)
         if self.wanted == math.inf:
-            self.wanted = self.cautious(strain_rate) * self.tightening
-        return 1 / max(strain_rate / (_APPLIED_STRAIN * self.tightening), speed / _COURANT, 1 / self.wanted)
+            self.wanted = self.cautious(strain_rate) * self._tightening
+        by_caps = max(
+            strain_rate / (self._limits.applied_strain * self._tightening), speed / _COURANT, 1 / limit
+        )
+        return remaining / _steps_in(max(remaining * by_caps, remaining / self.wanted - self._limits.stretch))
 
-    def accept(self, step: float, excess: float) -> None:
-        """`excess` is how many times too long the step was."""
-        self.wanted = min(step / min(max(excess, _LEAST_EXCESS), _MOST_EXCESS), _GROWTH * self.wanted)
+    def judge(self, error: float, plastic_strain: float) -> Usage:
+        """Raises Rejected if an adaptive step was far too long."""
+        if self.fixed:
+            return UNMEASURED
+        error /= self._limits.error * self._tolerance
+        plastic_strain /= self._limits.plastic_strain * self._tightening
+        if error > _REJECTED_ERROR or plastic_strain > _REJECTED_STRAIN:
+            fraction = max(_LEAST_RETRY, _RETRY_SHARE / max(math.sqrt(error), plastic_strain))
+            raise Rejected("the error stays above time.tolerance", fraction)
+        return Usage(error, plastic_strain)
+
+    def accept(self, step: float, usage: Usage) -> None:
+        error = max(usage.error, _LEAST_ERROR)
+        trend, self.last_error = (error / self.last_error) ** self._limits.trend_gain, error
+        excess = max(error**_ERROR_GAIN * trend, usage.plastic_strain)
+        self.wanted = min(
+            step / min(max(excess, _LEAST_EXCESS), _MOST_EXCESS), self._limits.growth * self.wanted
+        )
 
     def reject(self, step: float, time: float, tries: int, fault: Rejected) -> None:
         """Shorten the next try, or raise RunError if that cannot help."""

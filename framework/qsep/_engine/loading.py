@@ -68,7 +68,8 @@ class Loading:
         """Given the mean stress before the elastic load, correct the step, and find the means after it."""
         dt, mean_stress = step.length, self._elasticity.mean_stress
         by_walls = dt * self.walls.gradient(step.walls, step.after)
-        unloaded = unloaded + mean_stress(by_walls)
+        if self.walls.exist:
+            unloaded = unloaded + mean_stress(by_walls)
         stress = unloaded + mean_stress(step.increment)
         if (correction := self.motion.correction(step.end, stress)) is not None:
             step = self._step(dt, step.end, step.increment + correction, step.walls)

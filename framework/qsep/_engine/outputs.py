@@ -1,6 +1,7 @@
 """The fields that a frame can hold."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,19 +12,22 @@ from .sample import Sample
 from .transport import advection_kernels
 
 
-def output(sample: Sample, name: str, gradient: np.ndarray) -> tuple[Field, np.ndarray]:
+def output(
+    sample: Sample, name: str, gradient: np.ndarray, find_velocity: Callable[[np.ndarray], None]
+) -> tuple[Field, np.ndarray]:
     """A field and the block's values of it, which last until the next call or step."""
     if name == VELOCITY.name:
-        return VELOCITY, _velocity(sample, gradient)
+        find_velocity(own := sample.scratch("present velocity", Rank.VECTOR))
+        return VELOCITY, _velocity(sample, own, gradient)
     if name == GREEN_LAGRANGE.name:
         return GREEN_LAGRANGE, _green_lagrange(sample)
     return sample.fields[name], sample.block.interior(sample.now[name])
 
 
-def _velocity(sample: Sample, gradient: np.ndarray) -> np.ndarray:
+def _velocity(sample: Sample, own: np.ndarray, gradient: np.ndarray) -> np.ndarray:
     block, size = sample.block, Rank.VECTOR.size
     memory = sample.scratch("a frame's field", Rank.VECTOR).reshape(-1)[: size * math.prod(block.shape)]
-    advection_kernels.at_centres(sample.velocity, block.layout, np.eye(3), memory.reshape(size, -1))
+    advection_kernels.at_centres(own, block.layout, np.eye(3), memory.reshape(size, -1))
     stored = memory.reshape(size, *(block.shape[axis] for axis in block.order))
     values = np.moveaxis(stored, (1, 2, 3), np.add(block.order, 1))
     box_rate = gradient @ sample.geometry.matrix

@@ -23,9 +23,13 @@ LEAST_BYTES_PER_CELL = _COPIES * _DOUBLE * sum(field.rank.size for field in (STR
 _QUICK_CELLS = 2**18
 
 
-def stored_components(spec: Spec) -> int:
+def _stored_components(spec: Spec) -> int:
     """Of one copy of the sample's fields."""
     return sum(field.rank.size for field in (*cell_fields(spec), VELOCITY))
+
+
+def checkpoint_components(spec: Spec) -> int:
+    return _stored_components(spec) + sum(field.rank.size for field in SCHEMES[spec.time.scheme].remembered)
 
 
 def bytes_needed(spec: Spec, ranks: int) -> float:
@@ -35,8 +39,8 @@ def bytes_needed(spec: Spec, ranks: int) -> float:
     sides = [math.ceil(n / (len(line) - 1)) for n, line in zip(cells, divide(cells, order, ranks))]
     padded = [side + 2 * GHOSTS * (n > 1 or not wraps) for side, n, wraps in zip(sides, cells, setting.wraps)]
     padded[fast] = row_pitch(sides[fast])
-    components = _COPIES * stored_components(spec) + scheme.extra_components(spec)
-    solver = spec.solver.memory(setting, ranks) if scheme.uses_solver else 0.0
+    components = _COPIES * _stored_components(spec) + scheme.extra_components(spec)
+    solver = scheme.solver_bytes(spec, ranks)
     return _DOUBLE * components * math.prod(padded) * ranks + solver * math.prod(cells)
 
 

@@ -22,13 +22,16 @@ from .._values.fields import (
 )
 from .step import Geometry, Rejected
 
-# Whole-grid scratch would add a quarter to the memory. So each use has the `next` copy of a field that is
-# idle at that time.
+# Whole-grid scratch would add a quarter to the memory. So each use has some of the `next` copy of a field
+# that is idle at that time, from the given component on.
 _SCRATCH = {
-    "a frame's field": STRESS,  # Between steps.
-    "settling shift": STRESS,  # Between steps.
-    "remapped velocity": STRESS,  # Between steps.
-    "diffusion cycles": VELOCITY,  # Until the step has found its velocity.
+    # Between steps.
+    "a frame's field": (STRESS, 0),
+    "present velocity": (STRESS, Rank.VECTOR.size),
+    "settling shift": (STRESS, 0),
+    "remapped velocity": (STRESS, 0),
+    # In the explicit scheme, until the step has found its velocity.
+    "diffusion cycles": (VELOCITY, 0),
 }
 
 
@@ -86,7 +89,8 @@ class Sample:
         self.geometry = geometry
 
     def scratch(self, use: str, rank: Rank) -> np.ndarray:
-        return self.next[_SCRATCH[use].name][: rank.size]
+        lender, first = _SCRATCH[use]
+        return self.next[lender.name][first : first + rank.size]
 
     def coordinates(self, axis: int, offset: float) -> np.ndarray:
         """X along an axis, shaped to broadcast. The offset is 0 for corners and 0.5 for centres."""

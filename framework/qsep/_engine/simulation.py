@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -54,6 +55,11 @@ class Simulation:
         return self.sample.origin
 
     @property
+    def velocity_gradient(self) -> np.ndarray:
+        """That of the box, at this instant."""
+        return self.motion.gradient(self.scheme.outlook(self.now, 0.0))
+
+    @property
     def finished(self) -> bool:
         return self.motion.finished(self.now)
 
@@ -61,6 +67,7 @@ class Simulation:
         sample, block = self.sample, self.block
         start.fill(self.spec, sample)
         self._loading.walls.hold(self._loading.walls.at(0.0))
+        self._speed = self._loading.walls.speed()
         preflight.check_step(self.spec, self.matrix)
         try:
             self._totals = {**sample.summarise(sample.now), **self._totals}
@@ -90,7 +97,7 @@ class Simulation:
 
     def _propose(self, until: float) -> tuple[float, float]:
         """The step to try, and the time towards which it is one of some equal steps."""
-        now, loading, control = self.now, self._loading, self._control
+        now, loading, control = self.scheme.outlook(self.now, self.now.step), self._loading, self._control
         rate, stated = loading.strain_rate(now), loading.stated_horizon(now, until)
         limit = min(stated.longest, self.scheme.longest_step(rate))
         dt = control.propose(stated.target - now.time, rate, self._speed, limit)
@@ -103,7 +110,8 @@ class Simulation:
     def _accept(self, outcome: Outcome) -> None:
         before, now, tally, totals = self.now, outcome.now, outcome.tally, self._totals
         self.sample.accept(outcome.step.after)
-        self._control.accept(now.step, outcome.excess)
+        self.scheme.accept(outcome)
+        self._control.accept(now.step, outcome.usage)
         self.now, self.steps, self._speed = now, self.steps + 1, outcome.balance.speed
         totals.update(outcome.state, iterations=outcome.balance.iterations, residual=outcome.balance.residual)
         totals["plastic_rate"] = tally.rate
@@ -141,11 +149,15 @@ class Simulation:
         return {"time": self.time, "step": self.steps, **dict(means), **self._totals}
 
     def output(self, name: str) -> tuple[Field, np.ndarray]:
-        return outputs.output(self.sample, name, self.motion.gradient(self.now))
+        find_velocity = partial(self.scheme.present_velocity, self.now)
+        return outputs.output(self.sample, name, self.velocity_gradient, find_velocity)
 
     def arrays(self) -> dict[str, np.ndarray]:
         """Views of the fields that a checkpoint holds."""
-        return {name: self.block.interior(field) for name, field in self.sample.now.items()}
+        return {
+            name: self.block.interior(field)
+            for name, field in (self.sample.now | self.scheme.arrays()).items()
+        }
 
     def memory(self) -> dict[str, Any]:
         """All else that a checkpoint holds, as JSON data."""
@@ -160,6 +172,8 @@ class Simulation:
             "totals": list(self._totals.items()),
             "warned": self._warned,
             "motion": self.motion.state,
+            "scheme": self.scheme.memory(),
+            "last_error": self._control.last_error,
             "walls": self._loading.walls.held.tolist(),
             "fastest": {name: lookout.fastest for name, lookout in self._loading.lookouts.items()},
         }
@@ -176,9 +190,11 @@ class Simulation:
         self._control.wanted = memory["wanted_step"] or math.inf
         self._totals, self._warned = dict(memory["totals"]), list(memory["warned"])
         self.motion.state = memory["motion"]
-        # Format 1 may lack these two.
+        # Format 1 lacks the rest.
+        self._control.last_error = memory.get("last_error", 1.0)
         walls.held = np.array(memory.get("walls", walls.at(self.time)))
         for name, fastest in memory.get("fastest", {}).items():
             self._loading.lookouts[name].fastest = fastest
         self.block.fill_corners(sample.velocity)
         self.block.set_walls(sample.velocity, walls.held)
+        self.scheme.restore(memory.get("scheme"))

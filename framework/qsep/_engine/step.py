@@ -1,6 +1,7 @@
 """One try at a step: what it is given, and how it can fail."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,7 +19,7 @@ class Geometry:
     """T, and what the kernels need of it."""
 
     def __init__(self, block: Block, matrix: np.ndarray) -> None:
-        self.matrix = matrix
+        self.block, self.matrix = block, matrix
         self.inverse = inverse_of(matrix)
         # Takes a physical vector to cells along each axis.
         self.to_cells = block.to_cells(self.inverse)
@@ -42,6 +43,10 @@ class Step:
     before: Geometry
     after: Geometry
     walls: np.ndarray
+
+    @cached_property
+    def middle(self) -> Geometry:
+        return Geometry(self.before.block, (self.before.matrix + self.after.matrix) / 2)
 
 
 class Rejected(Exception):

@@ -12,7 +12,11 @@ RATE = 7
 SQUARE_RATE = 8
 FASTEST_RATE = 9
 RATE_JUMP = 10
-COLUMNS = 11
+STIFFNESS = 11
+COLUMNS = 12
+
+# A stiff cell forgets an error in its stress, so a change of its rate counts half at this stiffness.
+DAMPING = 10.0
 
 
 # pythran export new_table(int)
@@ -21,15 +25,21 @@ def new_table(rows: int) -> np.ndarray:
 
 
 def _rate_cell(
-    plastic: np.ndarray, last_rate: np.ndarray, p: int, per_time: float, rate: np.ndarray, i: int
+    plastic: np.ndarray,
+    stiffness: np.ndarray,
+    last_rate: np.ndarray,
+    p: int,
+    per_time: float,
+    rate: np.ndarray,
+    i: int,
 ) -> None:
     strain = tensor_at(plastic, p)
     new_rate = np.sqrt(0.5 * contract(strain, strain)) * per_time
     put(rate, 0, i, new_rate)
-    put(last_rate, 0, p, abs(new_rate - at(last_rate, 0, p)))
+    put(last_rate, 0, p, abs(new_rate - at(last_rate, 0, p)) / (1.0 + at(stiffness, 0, p) * (1.0 / DAMPING)))
 
 
-# pythran export tally((float64[:,:] order(C), float64[:,:] order(C)), float64[:,:] order(C), (int64[:], int, (int, int, int)), float, float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C))
+# pythran export tally((float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C)), float64[:,:] order(C), (int64[:], int, (int, int, int)), float, float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C))
 def tally(
     flow: tuple,
     last_rate: np.ndarray,
@@ -39,8 +49,8 @@ def tally(
     rate: np.ndarray,
     table: np.ndarray,
 ) -> None:
-    """Store the plastic rate, and fill the table. The packed last rate is replaced by its change."""
-    plastic, work = flow
+    """Store the plastic rate, and fill the table. The packed last rate becomes its damped change."""
+    plastic, work, stiffness = flow
     rows, n, _ = layout
     per_time = 1.0 / dt
     # omp parallel for schedule(static)
@@ -48,7 +58,7 @@ def tally(
         start = rows[r]
         # omp simd
         for k in range(n):
-            _rate_cell(plastic, last_rate, r * n + k, per_time, rate, start + k)
+            _rate_cell(plastic, stiffness, last_rate, r * n + k, per_time, rate, start + k)
         for c in range(stress.shape[0]):
             put(table, r, c, row_sum(stress, c, start, n))
         put(table, r, WORK, row_sum(work, 0, r * n, n))
@@ -56,6 +66,7 @@ def tally(
         put(table, r, SQUARE_RATE, row_dot(rate, rate, 0, start, n))
         put(table, r, FASTEST_RATE, row_max(rate, 0, start, n))
         put(table, r, RATE_JUMP, row_max(last_rate, 0, r * n, n))
+        put(table, r, STIFFNESS, row_max(stiffness, 0, r * n, n))
 
 
 # pythran export totals(float64[:,:] order(C))

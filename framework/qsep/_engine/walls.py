@@ -21,6 +21,7 @@ class Walls:
             axis: boundary for axis, boundary in enumerate(setting.boundaries) if not boundary.wraps
         }
         self._longest_piece = duration * _SAMPLES_OF_A_QUADRATURE / SAMPLES_IN_A_RUN
+        self.exist = bool(self._walled)
         self.steady = all(boundary.steady for boundary in self._walled.values())
         self.held = np.zeros((3, 2, 3))
 
@@ -68,18 +69,27 @@ class Walls:
             share *= 1 - 1 / self._sample.block.cells[axis]
         return gradient
 
-    def hold(self, velocities: np.ndarray) -> None:
-        """Give the sample's velocity these values on the walls."""
-        if (change := velocities - self.held).any():
-            self.shift(self._sample.velocity, change, velocities)
+    def speed(self) -> float:
+        """The most cells that those beside a wall cross in a second, with a linear profile between walls."""
+        block, fastest = self._sample.block, 0.0
+        for axis in self._walled:
+            beside = self.held[axis] + (self.held[axis, ::-1] - self.held[axis]) / (2 * block.cells[axis])
+            fastest = max(fastest, float(np.abs(beside @ self._sample.geometry.to_cells.T).sum(axis=1).max()))
+        return fastest
+
+    def hold(self, velocities: np.ndarray, *others: np.ndarray) -> None:
+        """Give the sample's velocity, and any others that are like it, these values on the walls."""
+        if self.exist and not np.array_equal(velocities, self.held):
+            for velocity in (self._sample.velocity, *others):
+                self.shift(velocity, velocities)
             self.held = velocities
 
-    def shift(self, velocity: np.ndarray, change: np.ndarray, to: np.ndarray) -> None:
-        """Spread a change of the walls' velocities linearly between them, so that no cell takes it all."""
+    def shift(self, velocity: np.ndarray, to: np.ndarray) -> None:
+        """Spread the change from `held` linearly between the walls, so that no cell takes it all."""
         block = self._sample.block
         for axis in self._walled:
             height = self._sample.coordinates(axis, 0.0) / self._size[axis]
-            for values, lower, upper in zip(block.interior(velocity), *change[axis]):
+            for values, lower, upper in zip(block.interior(velocity), *(to - self.held)[axis]):
                 values += (lower + upper) / 2 + (upper - lower) * height
         block.fill_corners(velocity)
         block.set_walls(velocity, to)

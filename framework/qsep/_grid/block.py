@@ -49,6 +49,11 @@ class Block:
     Along a walled axis corner 0 is on the lower wall, and the upper wall's corner is the first ghost. All
     attributes are by x, y, z, whatever the `order` in memory. `ranks` defaults to one, and `cuts` to an even
     division. With fewer blocks than ranks, the last ranks are `idle`.
+
+    `cells`, `size`, `spacing` and `wraps` describe the whole grid. `box` is this rank's slices of it, `shape`
+    their lengths, and `boxes` every rank's. A kernel loops over `row_length` points from each of `rows`, and
+    finds a neighbour by adding one of `strides`, which is 0 along a periodic axis of one cell.
+    `dot`, `fill_cells` and `fill_corners` talk to the other ranks, so all must call them together.
     """
 
     def __init__(
@@ -184,6 +189,13 @@ class Block:
                 nearest, second = inward[GHOSTS], inward[GHOSTS + (self.shape[axis] > 1)]
                 for ghost in range(depth if neighbour is None else 0):
                     inward[GHOSTS - 1 - ghost] = weights[ghost, 0] * nearest + weights[ghost, 1] * second
+
+    def blank_beyond_walls(self, field: np.ndarray, axis: int) -> None:
+        """Set the ghosts outside the walls of an axis to NaN."""
+        layers = self._layers(field, axis)[: self.shape[axis] + 2 * GHOSTS]
+        for inward, upper in zip((layers, layers[::-1]), (0, 1)):
+            if (axis, upper) in self.walls:
+                inward[:GHOSTS] = np.nan
 
     def fill_corners(self, field: np.ndarray, time: float | None = None, depth: int = GHOSTS) -> None:
         """Fill the ghosts of a velocity. The walls get their velocity at `time`, or zero without one."""

@@ -5,11 +5,13 @@ import numpy as np
 from .._base.compiled import require_compiled
 from .._base.tensors import IDENTITY, congruence, inverse_of, to_matrix
 from .._values.material import Material
+from ..indexing import XX, YY, ZZ
 from . import operator_kernels
 from .block import Block
 
 require_compiled(operator_kernels)
 
+_NORMAL = slice(XX, ZZ + 1)
 # A mixed difference is over four points.
 _PER_DIFFERENCE = np.array([1.0, 1.0, 1.0, 0.25, 0.25, 0.25])
 
@@ -22,27 +24,37 @@ def hessian_weights(to_cells: np.ndarray) -> np.ndarray:
 class ElasticOperator:
     """A w = −[(λ + μ) ∇(∇·w) + μ ∇²w] in physical space, on the corners of a block that T deforms.
 
-    (A w)_i = −Σ_j Σ_t weights[ij, t] δ_t w_j. Both ij and t run over xx, yy, zz, xy, yz, xz. δ_xx is the
-    three-point difference, whose symbol is −4 sin²(kx/2), and δ_xy the four-point one, −4 sin kx sin ky.
+    (A w)_i = −Σ_j Σ_t weights[ij, t] δ_t w_j. Both ij and t run over xx, yy, zz, xy, yz, xz. In the compact
+    operator δ_xx is the three-point difference, whose symbol is −4 sin²(kx/2), and δ_xy the four-point one,
+    −4 sin kx sin ky.
+
+    The `staggered` operator also averages each difference, with the weights ¼, ½, ¼, along every axis that
+    it does not involve. That makes it the divergence of the stress of w's gradient, exactly as the engine
+    takes them. It is zero on hourglass modes, which alternate in sign along two axes.
     """
 
-    def __init__(self, block: Block, material: Material, matrix: np.ndarray) -> None:
-        self.block, self.material, self.matrix = block, material, matrix
+    def __init__(self, block: Block, material: Material, matrix: np.ndarray, staggered: bool = False) -> None:
+        self.block, self.material, self.matrix, self.staggered = block, material, matrix, staggered
         hessian = hessian_weights(block.to_cells(inverse_of(matrix)))
-        laplacian, shear = hessian[0] + hessian[1] + hessian[2], material.shear
+        laplacian, shear = hessian[XX] + hessian[YY] + hessian[ZZ], material.shear
         self.weights = (material.lame + shear) * hessian
-        self.weights[:3] += shear * laplacian
+        self.weights[_NORMAL] += shear * laplacian
         # One over the square of the physical distance between planes of cells, along each axis.
-        self.strengths = laplacian[:3]
+        self.strengths = laplacian[_NORMAL]
 
     @property
     def diagonal(self) -> np.ndarray:
         """The 3×3 block by which a corner acts on itself."""
-        return to_matrix(2 * self.weights[:, :3].sum(axis=1))
+        averaged_axes = max(0, sum(map(bool, self.block.strides)) - 1) if self.staggered else 0
+        return to_matrix(2 * 0.5**averaged_axes * self.weights[:, _NORMAL].sum(axis=1))
 
     def on(self, block: Block) -> "ElasticOperator":
         """The same operator on another grid of the same box."""
-        return ElasticOperator(block, self.material, self.matrix)
+        return ElasticOperator(block, self.material, self.matrix, self.staggered)
+
+    def compact(self) -> "ElasticOperator":
+        """The compact operator of the same material and box."""
+        return ElasticOperator(self.block, self.material, self.matrix) if self.staggered else self
 
     def relax(
         self, u: np.ndarray, f: np.ndarray, out: np.ndarray, keep: float, take: float, gain: np.ndarray
@@ -52,7 +64,7 @@ class ElasticOperator:
         u needs its ghosts. `out` may be f but not u, and its walls are left for the caller to set.
         """
         blend = float(keep), float(take), np.ascontiguousarray(gain, dtype=float)
-        operator_kernels.relax(u, f, self.block.layout, self.weights, blend, out)
+        operator_kernels.relax(u, f, self.block.layout, self.weights, self.staggered, blend, out)
 
     def residual(self, u: np.ndarray, f: np.ndarray, out: np.ndarray) -> None:
         """out = f − A u, as `relax` gives it."""

@@ -138,6 +138,7 @@ class Ranks:
             self._alarm.Free()
 
     def gather_all(self, value: T) -> list[T]:
+        """Every rank's value, in their order. All ranks must call it."""
         if self.size == 1:
             return [value]
         # Only messages of a known size can be gathered without blocking. A larger one sends a zero, which
@@ -152,6 +153,7 @@ class Ranks:
         return (self._comm if large < _MOST_PLAIN_BYTES else self._pickles).allgather(value)
 
     def total(self, value: float) -> float:
+        """The sum of every rank's value. All ranks must call it."""
         # Summed in the order of the ranks, so that a rerun gives the same bits.
         return sum(self.gather_all(float(value)))
 

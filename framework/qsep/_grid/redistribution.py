@@ -27,9 +27,11 @@ class Redistribution:
         self._in_target = _overlaps(targets[ranks.rank], sources)
 
     def forward(self, source: np.ndarray, target: np.ndarray) -> None:
+        """Fill this rank's target from every rank's source. All ranks must call it."""
         self._move(source, self._in_source, target, self._in_target)
 
     def backward(self, target: np.ndarray, source: np.ndarray) -> None:
+        """Fill this rank's source from every rank's target. All ranks must call it."""
         self._move(target, self._in_target, source, self._in_source)
 
     def _move(self, old: np.ndarray, sent: dict[int, Box], new: np.ndarray, received: dict[int, Box]) -> None:

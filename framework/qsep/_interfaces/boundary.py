@@ -34,5 +34,8 @@ class BoundaryCondition(Plugin):
 
     @property
     def steady(self) -> bool:
-        """Whether the velocities are constant between corners, so that they need no sampling."""
+        """Whether the velocities are constant between corners, so that they need no sampling.
+
+        If it is wrongly true, the walls take the velocity of the middle of each step, however long that is.
+        """
         return type(self).wall_velocities is BoundaryCondition.wall_velocities

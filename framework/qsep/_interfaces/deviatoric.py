@@ -1,22 +1,27 @@
 """Every time scheme, for a NumPy model that flows along the deviator."""
 
 from abc import abstractmethod
+from functools import partial
 
 import numpy as np
 
 from .._base.errors import RunError, suggest
 from .backward_euler import NEARLY_ALL, solve_drop
-from .plasticity import Cells, PlasticityModel, State
+from .plasticity import Cells, PlasticityModel, SecondOrderCells, State
+from .trapezoid import relax_by_trapezoid
 
 _SUB_STEP_DROP = 0.002
 _MOST_SUB_STEPS = 20_000
+# Of the stress scale, since flow rules divide by s.
+_LEAST_STRESS = 1e-30
 
 
 class DeviatoricModel(PlasticityModel):
     """Dpl = d σ₀/s. Give d and the state's rates as functions of arrays, each element of which is a cell."""
 
     @abstractmethod
-    def stress_scale(self) -> float: ...
+    def stress_scale(self) -> float:
+        """A typical flow stress in Pa, against which errors are weighed."""
 
     @abstractmethod
     def flow_rate(self, stress: np.ndarray, state: State) -> np.ndarray:
@@ -46,6 +51,15 @@ class DeviatoricModel(PlasticityModel):
             np.multiply(deviator, drop / (twice_shear * trial), out=cells.plastic_strain)
         return float(error)
 
+    def relax_to_second_order(self, cells: SecondOrderCells) -> float | None:
+        """The trapezoid rule in the stress, or backward Euler in a stiff cell. Midpoint in the state."""
+        fields, changes = (
+            {field.name: field for field in self.state_fields()},
+            partial(self._changes, cells.step),
+        )
+        with np.errstate(all="ignore"):
+            return relax_by_trapezoid(cells, self._rate, changes, fields, _LEAST_STRESS * self.stress_scale())
+
     def relax_explicitly(self, cells: Cells) -> float | None:
         """Forward Euler, by sub-steps that each lower the stress by at most 0.002 of its scale."""
         twice_shear, most = 2 * cells.material.shear, _SUB_STEP_DROP * self.stress_scale()
@@ -73,8 +87,7 @@ class DeviatoricModel(PlasticityModel):
 
     def _loaded(self, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
         deviator, stress = cells.deviator()
-        # Flow rules divide by s.
-        return deviator, np.maximum(stress, 1e-30 * self.stress_scale(), out=stress)
+        return deviator, np.maximum(stress, _LEAST_STRESS * self.stress_scale(), out=stress)
 
     def _rate(self, stress: np.ndarray, state: State) -> np.ndarray:
         rate = np.asarray(self.flow_rate(stress, state))

@@ -8,9 +8,12 @@ from typing import Any
 import numpy as np
 
 from .._values.material import Material
+from ..indexing import XX, XY, YY, ZZ
 from .plugin import Plugin
 
 State = dict[str, np.ndarray]
+_IMPLICIT_UPDATES = {"relax", "relax_to_second_order"}
+_NORMAL, _SHEAR = slice(XY), slice(XY, None)
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,7 @@ class StateField:
 
     @property
     def typical_size(self) -> float:
+        """The size against which its errors are weighed."""
         return self.scale or abs(self.default) or 1.0
 
     def allows(self, values: np.ndarray | float) -> Any:
@@ -66,18 +70,39 @@ class Cells:
 
     def deviator(self) -> tuple[np.ndarray, np.ndarray]:
         """σ₀, and s = √(σ₀:σ₀/2)."""
-        deviator = self.stress.copy()
-        deviator[:3] -= (deviator[0] + deviator[1] + deviator[2]) / 3
-        normal, shear = deviator[:3], deviator[3:]
-        return deviator, np.sqrt(
-            0.5 * np.einsum("ij,ij->j", normal, normal) + np.einsum("ij,ij->j", shear, shear)
-        )
+        return deviator_of(self.stress)
+
+
+@dataclass
+class SecondOrderCells(Cells):
+    """Cells that also know the start of the step, where `stress` is that of its end.
+
+    A model reads `start_stress`, and `inflow`, which is what diffusion is expected to add over the step to
+    each state field that diffuses. It does not add that itself. It fills `stiffness` with 2μ Δt ∂d/∂s, for
+    the engine to choose a stable step by.
+    """
+
+    start_stress: np.ndarray
+    inflow: State
+    stiffness: np.ndarray
+
+
+def deviator_of(stress: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    deviator = stress.copy()
+    deviator[_NORMAL] -= (stress[XX] + stress[YY] + stress[ZZ]) / 3
+    return deviator, size_of(deviator)
+
+
+def size_of(deviator: np.ndarray) -> np.ndarray:
+    normal, shear = deviator[_NORMAL], deviator[_SHEAR]
+    return np.sqrt(0.5 * np.einsum("ij,ij->j", normal, normal) + np.einsum("ij,ij->j", shear, shear))
 
 
 class PlasticityModel(Plugin):
     """The engine allocates, advects, diffuses, remaps, writes and restores the fields that it declares."""
 
     def state_fields(self) -> tuple[StateField, ...]:
+        """The scalars that each cell carries. It must give the same ones each time."""
         return ()
 
     @abstractmethod
@@ -91,3 +116,17 @@ class PlasticityModel(Plugin):
     def relax_explicitly(self, cells: Cells) -> float | None:
         """The same, for the `explicit` scheme."""
         return self.relax(cells)
+
+    def relax_to_second_order(self, cells: SecondOrderCells) -> float | None:
+        """The same to second order in the step. It is called in place of `relax` if `second_order` is true.
+
+        It must fill `stiffness` in place. The flow should weigh `start_stress` as well as `stress`, and take
+        the state at the end to include its `inflow`.
+        """
+        return self.relax(cells)
+
+    @property
+    def second_order(self) -> bool:
+        """True unless a subclass has given `relax`, and no `relax_to_second_order` to go with it."""
+        methods = next(vars(base) for base in type(self).__mro__ if vars(base).keys() & _IMPLICIT_UPDATES)
+        return "relax_to_second_order" in methods

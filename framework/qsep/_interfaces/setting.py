@@ -22,4 +22,5 @@ class Setting:
 
     @property
     def wraps(self) -> tuple[bool, ...]:
+        """Whether each of x, y and z is periodic."""
         return tuple(boundary.wraps for boundary in self.boundaries)

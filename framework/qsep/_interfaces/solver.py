@@ -11,10 +11,7 @@ from .._grid.operator import ElasticOperator
 from .plugin import Plugin
 from .setting import Setting
 
-# solve(operator, field, size) overwrites the right-hand side in `field` with the solution, which is zero on
-# walls and has no mean in a periodic box. A tolerance is relative to the larger of `size` and that right-hand
-# side's norm. It returns the iterations and the relative residual, or raises SolveError.
-# One whose attribute `exact` is true may be asked for w itself, rather than for its change.
+# What `LinearSolver.bind` returns, and describes.
 Solve = Callable[[ElasticOperator, np.ndarray, float], tuple[int, float]]
 
 
@@ -28,9 +25,26 @@ class LinearSolver(Plugin):
         """Why this solver cannot serve these boundaries or this grid, if it cannot."""
         return None
 
+    def takes_staggered(self, setting: Setting) -> bool:
+        """Whether its solve heeds `operator.staggered`.
+
+        If not, it gets only the compact operator, and the implicit scheme calls it many times in each step,
+        as the preconditioner of conjugate gradients. If so, it gets both, and w may hold any hourglass modes
+        that do not grow from step to step.
+        """
+        return False
+
     def memory(self, setting: Setting, ranks: int) -> float:
         """The bytes that it needs for each cell."""
         return 0.0
 
     @abstractmethod
-    def bind(self, setting: Setting, block: Block) -> Solve: ...
+    def bind(self, setting: Setting, block: Block) -> Solve:
+        """The solve for one rank's block. It serves a whole run while T changes, and all ranks call it.
+
+        `solve(operator, field, size)` overwrites the right-hand side in `field` with w, which is zero on
+        walls and has no mean in a periodic box. It must not rely on the ghosts, and need not fill them. A
+        tolerance is relative to the larger of `size` and the right-hand side's norm. It returns the
+        iterations and the relative residual, or raises SolveError on every rank. If its attribute `exact` is
+        true, it may be asked for w itself, rather than for its change.
+        """

@@ -42,10 +42,12 @@ class Transform(Plugin):
         """Raise ValueError, with the cause, if the path cannot be followed until `end`."""
 
     def bind(self, setting: Setting) -> "Motion":
+        """A new Motion for one run. The default follows `kinematics`."""
         return Motion(self)
 
     @property
     def prescribed(self) -> bool:
+        """Whether it defines `kinematics`, so that its path is known in advance."""
         return type(self).kinematics is not Transform.kinematics
 
 
@@ -55,6 +57,9 @@ class Motion:
     The engine keeps T, and multiplies it by the exponential of each increment. A step may be rejected, so
     only `observe` may change `state`, which goes into checkpoints as JSON.
     """
+
+    # Whether the path is straight between its corners, so that it needs no sampling.
+    steady: bool = False
 
     def __init__(self, transform: Transform) -> None:
         self.transform = transform
@@ -92,11 +97,6 @@ class Motion:
     def longest_step(self, now: Instant) -> float:
         """A bound on an adaptive step, for a path that bends. With none, qsep samples the gradient ahead."""
         return math.inf
-
-    @property
-    def steady(self) -> bool:
-        """Whether the path is straight between its corners, so that it needs no sampling."""
-        return False
 
     def observe(self, now: Instant) -> None:
         """Called at the start, and after each accepted step."""

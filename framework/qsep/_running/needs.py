@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from .._base.errors import SpecError, in_bytes
-from .._engine.preflight import LEAST_BYTES_PER_CELL, bytes_needed, stored_components
+from .._engine.preflight import LEAST_BYTES_PER_CELL, bytes_needed, checkpoint_components
 from .._spec.reading import SpecSource, read_data, spec_error, validate
 from .._spec.spec import Spec
 from .._values.fields import rank_of
@@ -45,7 +45,7 @@ def frame_bytes(spec: Spec) -> float:
 
 
 def checkpoint_bytes(spec: Spec) -> float:
-    return math.prod(spec.grid.cells) * 8 * stored_components(spec)
+    return math.prod(spec.grid.cells) * 8 * checkpoint_components(spec)
 
 
 def disk_bytes(spec: Spec) -> float:

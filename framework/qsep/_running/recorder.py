@@ -106,7 +106,7 @@ class Recorder:
     def add_frame(self) -> None:
         self.flush()
         simulation, output = self._simulation, self._spec.output
-        gradient = simulation.motion.gradient(simulation.now)
+        gradient = simulation.velocity_gradient
         pose = Pose(simulation.time, simulation.steps, simulation.matrix, simulation.origin, gradient)
         with self._new_file().created(self._files, frame_name(len(self.times))) as file:
             begin_frame(file, self._spec.grid, pose)

@@ -212,6 +212,7 @@ class Spec(Section):
 
     @property
     def setting(self) -> Setting:
+        """The part of the spec that plugins are shown."""
         boundary = self.boundary
         return Setting(self.grid, self.material, self.plasticity, (boundary.x, boundary.y, boundary.z))
 
@@ -222,6 +223,7 @@ class Spec(Section):
 
     @property
     def frame_interval(self) -> float:
+        """The time from one frame to the next, in seconds."""
         return self.output.interval or self.time.end / self.output.frames
 
     def resolved(self) -> dict[str, Any]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._grid.partition import Box
 from .._grid.ranks import Ranks
-from .._values.fields import rank_of
+from .._values.fields import EARLIER_VELOCITY, rank_of
 from .files import CHECKPOINT, Files
 from .hdf5 import Damaged, SharedFile, opened, read_block, slabs
 
@@ -53,20 +53,23 @@ def write_checkpoint(
         file.add(f"arrays/{name}", rank_of(name), block, block.dtype, notes)
 
 
-def _read(files: Files, name: str, box: Box, arrays: Arrays) -> dict[str, Any]:
+def _read(files: Files, name: str, box: Box, arrays: Arrays) -> tuple[dict[str, Any], Arrays]:
+    """The record, and the arrays that were filled."""
     with opened(files, name) as file:
         text = file["record"][:].tobytes()
         if zlib.crc32(text) != file["record"].attrs["crc32"]:
             raise Damaged("its record does not match its checksum")
+        if file.attrs["format_version"] == 1:
+            arrays = {key: block for key, block in arrays.items() if key != EARLIER_VELOCITY.name}
         for key, block in arrays.items():
             for part, slab in slabs(box, block):
                 slab[...] = read_block(file["arrays"][key], rank_of(key), part)
-    return json.loads(text)
+    return json.loads(text), arrays
 
 
 def read_checkpoint(files: Files, name: str, ranks: Ranks, box: Box, arrays: Arrays) -> dict[str, Any]:
     """Fill the arrays, and return the record. Every rank reads its own block."""
-    record = ranks.together(lambda: _read(files, name, box, arrays))
-    if record["checksum"] != _checksum(ranks, box, arrays):
+    record, filled = ranks.together(lambda: _read(files, name, box, arrays))
+    if record["checksum"] != _checksum(ranks, box, filled):
         raise Damaged("its arrays do not match their checksum")
     return record

@@ -14,6 +14,8 @@ import numpy as np
 from .._base.errors import RunError, SpecError
 
 FORMAT_VERSION = 1
+# Format 2 adds what a second-order step remembers of the one before.
+CHECKPOINT_VERSION = 2
 SPEC, STATUS, HISTORY, SERIES = "spec.json", "status.json", "history.csv", "frames.vtkhdf.series"
 FRAME = re.compile(r"frame_(\d{5,})\.vtkhdf")
 CHECKPOINT = re.compile(r"checkpoint_(\d{9,})\.h5")
@@ -32,9 +34,15 @@ def checkpoint_name(step: int) -> str:
     return f"checkpoint_{step:09d}.h5"
 
 
-def require_known_format(version: object, name: object) -> None:
-    if version != FORMAT_VERSION:
-        raise SpecError(f"{name}: has format {version}, but this qsep reads {FORMAT_VERSION}. Upgrade qsep")
+def newest_format(name: str) -> int:
+    """That in which a file of this name is written."""
+    return CHECKPOINT_VERSION if CHECKPOINT.fullmatch(name) else FORMAT_VERSION
+
+
+def require_known_format(version: object, path: str | Path) -> None:
+    newest = newest_format(Path(path).name)
+    if version not in range(1, newest + 1):
+        raise SpecError(f"{path}: has format {version}, but this qsep reads up to {newest}. Upgrade qsep")
 
 
 def _cannot_write(path: object, error: OSError) -> RunError:

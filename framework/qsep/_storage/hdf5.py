@@ -17,7 +17,7 @@ from .._base.errors import SpecError
 from .._grid.partition import Box
 from .._grid.ranks import Ranks
 from .._values.fields import Rank
-from .files import FORMAT_VERSION, Files, reading, require_known_format
+from .files import Files, newest_format, reading, require_known_format
 
 _SLAB_VALUES = 2**19
 # From this version of the format on, HDF5 keeps checksums of its own structures.
@@ -111,7 +111,7 @@ class SharedFile:
         def begin() -> None:
             self._raw = stack.enter_context(files.create(name))
             self._file = stack.enter_context(h5py.File(self._raw, "w", libver=_HDF5_FORMAT))
-            self._file.attrs["format_version"] = FORMAT_VERSION
+            self._file.attrs["format_version"] = newest_format(name)
 
         with ExitStack() as stack:
             self._ranks.on_root(begin)

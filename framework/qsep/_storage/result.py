@@ -57,10 +57,12 @@ class Result:
 
     @cached_property
     def grid(self) -> Grid:
+        """The run's cells, and the size of its undeformed box."""
         return Grid.model_validate(self.spec["grid"])
 
     @cached_property
     def material(self) -> Material:
+        """The run's elastic constants and density."""
         return Material.model_validate(self.spec["material"])
 
     @property

@@ -43,6 +43,7 @@ class Field:
 
 STRESS = Field("stress", Rank.TENSOR, Carriage.CONVECTED, "Pa", "Cauchy stress, tension positive")
 VELOCITY = Field("velocity", Rank.VECTOR, Carriage.RENEWED, "m/s", "Physical velocity at the cell's centre")
+EARLIER_VELOCITY = Field("earlier velocity", Rank.VECTOR, Carriage.RENEWED, "m/s", "Kept for a forecast")
 PLASTIC_RATE = Field(
     "plastic_rate", Rank.SCALAR, Carriage.RENEWED, "1/s", "Plastic rate d over the last step"
 )
@@ -67,7 +68,15 @@ OPTIONAL_FIELDS = (PLASTIC_STRAIN.name, PLASTIC_RATE.name, GREEN_LAGRANGE.name)
 # All fields but the model's state.
 BUILT_IN = {
     field.name: field
-    for field in (STRESS, VELOCITY, PLASTIC_RATE, PLASTIC_STRAIN, DISPLACEMENT, GREEN_LAGRANGE)
+    for field in (
+        STRESS,
+        VELOCITY,
+        EARLIER_VELOCITY,
+        PLASTIC_RATE,
+        PLASTIC_STRAIN,
+        DISPLACEMENT,
+        GREEN_LAGRANGE,
+    )
 }
 
 

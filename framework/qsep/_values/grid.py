@@ -34,6 +34,7 @@ class Grid(Section):
 
     @property
     def spacing(self) -> np.ndarray:
+        """A cell's sides along x, y and z, in metres, before T deforms it."""
         return np.divide(self.size, self.cells)
 
     @property

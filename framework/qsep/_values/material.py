@@ -65,6 +65,7 @@ class Material(Section):
 
     @property
     def bulk(self) -> float:
+        """K = λ + 2μ/3, in Pa."""
         return self.lame + 2 * self.shear / 3
 
     @property
@@ -76,4 +77,5 @@ class Material(Section):
 
     @property
     def shear_wave_speed(self) -> float:
+        """√(μ/ρ), in m/s."""
         return math.sqrt(self.shear / self.density)

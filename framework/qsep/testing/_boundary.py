@@ -1,14 +1,19 @@
 """The rules of a BoundaryCondition."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from ._common import check_keys, require, require_array, require_close, small_spec
+from .._interfaces.boundary import BoundaryCondition
+from ._common import MOST_CORNERS, SHARES, check_keys, require, require_array, require_close, small_spec
+
+# Of a span between corners. A wall may give the velocity of either side at its very ends.
+_INSIDE = np.concatenate([[1e-6, 1 - 1e-6], (np.arange(1000) + np.resize(SHARES, 1000)) / 1000])
 
 
 def check_boundary(boundary: Any, *, axis: str = "z", end: float | str = 1.0, **sections: Any) -> None:
-    """Check the ghost weights, and the walls' velocities until the time `end`, on one axis."""
+    """Check the ghost weights, and the walls' velocities and corners until the time `end`, on one axis."""
     spec = small_spec(boundary={axis: boundary}, time={"end": end}, **sections)
     boundary = getattr(spec.boundary, axis)
     check_keys(boundary)
@@ -25,3 +30,29 @@ def check_boundary(boundary: Any, *, axis: str = "z", end: float | str = 1.0, **
     require(not (boundary.wraps and np.any(velocities)), "an axis that wraps has no walls to move")
     backwards = [np.array(boundary.wall_velocities(time)) for time in reversed(times)]
     require_close(backwards[::-1], velocities, 0.0, "wall_velocities must depend on the time alone")
+    for start, stop in _between_corners(boundary, spec.time.end):
+        require(boundary.longest_step(start) > 0, f"longest_step must be positive, at t = {start:.3g} s")
+        if boundary.steady:
+            _check_steady(boundary, start, stop)
+    require(all(boundary.longest_step(time) > 0 for time in times), "longest_step must be positive")
+
+
+def _between_corners(boundary: BoundaryCondition, end: float) -> Iterator[tuple[float, float]]:
+    time = 0.0
+    for _ in range(MOST_CORNERS):
+        corner = boundary.next_corner(time)
+        require(corner > time, f"next_corner must return a later time, at t = {time:.3g} s")
+        yield time, min(corner, end)
+        if corner >= end * (1 - 1e-9):
+            return
+        rule = f"next_corner must give the same corner until it is reached, at t = {corner:.3g} s"
+        require_close(boundary.next_corner((time + corner) / 2), corner, 1e-9, rule)
+        time = corner
+
+
+def _check_steady(boundary: BoundaryCondition, start: float, end: float) -> None:
+    velocities = [
+        np.array(boundary.wall_velocities(time)) for time in (start + (end - start) * _INSIDE).tolist()
+    ]
+    rule = f"steady walls must keep their velocity between corners, as from {start:.3g} to {end:.3g} s"
+    require_close(velocities[0], velocities, 1e-9, rule)

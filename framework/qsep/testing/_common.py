@@ -13,6 +13,9 @@ from .._spec.spec import Spec
 # Neither symmetric nor free of volume change, so that no mistake cancels.
 FULL_MATRIX = np.array([[1.1, 0.3, -0.4], [-0.2, 0.9, 0.25], [0.15, -0.35, 1.2]])
 PRIME_GRID = {"cells": [7, 3, 5], "size": [0.02, 0.013, 0.01]}
+# Of a span of time. Irrational fractions miss its corners, and the nodes of an oscillation.
+SHARES = np.arange(1, 24) * np.sqrt(2) % 1
+MOST_CORNERS = 100
 
 
 class ConformanceError(AssertionError):

@@ -10,7 +10,7 @@ import numpy as np
 from .._base.errors import RunError
 from .._base.tensors import congruence, matrix_exp
 from .._interfaces.deviatoric import DeviatoricModel
-from .._interfaces.plasticity import Cells, PlasticityModel
+from .._interfaces.plasticity import Cells, PlasticityModel, SecondOrderCells
 from .._values.material import Material
 from ._common import (
     FULL_MATRIX,
@@ -24,12 +24,13 @@ from ._common import (
 
 _Update = Callable[[Cells], float | None]
 _COUNT = 601
+_INFLOW = 1e-4  # Of a field's typical size.
 # Each shear component stands for two entries of the tensor.
 _WEIGHTS = np.array([1.0, 1.0, 1.0, 2.0, 2.0, 2.0])
 
 
 def check_model(model: Any, *, stress_range: float = 1.5, **sections: Any) -> None:
-    """Check both updates on random cells, with stresses of up to `stress_range` times the model's scale."""
+    """Check each update on random cells, with stresses of up to `stress_range` times the model's scale."""
     spec = small_spec(plasticity=model, **sections)
     model = spec.plasticity
     check_keys(model)
@@ -46,6 +47,52 @@ def check_model(model: Any, *, stress_range: float = 1.5, **sections: Any) -> No
     if isinstance(model, DeviatoricModel):
         plain = partial(DeviatoricModel.relax, model)
         _require_same(model, model.relax, plain, short, "relax must follow flow_rate and state_rates")
+    if model.second_order:
+        _check_second_order(model, short, long)
+
+
+def _to_second_order(model: PlasticityModel, inflow: dict[str, float]) -> _Update:
+    """The update of a step with no load, so that it starts at the stress at which it would end."""
+
+    def relax_to_second_order(cells: Cells) -> float | None:
+        flowing_in = {name: np.full_like(cells.last_rate, amount) for name, amount in inflow.items()}
+        garbage = np.full_like(cells.last_rate, np.nan)
+        more = SecondOrderCells(
+            **vars(cells), start_stress=cells.stress.copy(), inflow=flowing_in, stiffness=garbage
+        )
+        error = model.relax_to_second_order(more)
+        kept = all((more.inflow[name] == amount).all() for name, amount in inflow.items())
+        require(
+            kept and np.array_equal(more.start_stress, cells.stress),
+            "relax_to_second_order must not write to start_stress or inflow",
+        )
+        require(
+            (garbage >= 0).all(),
+            "stiffness, which starts as garbage, must be filled in place, and not negative",
+        )
+        cells.plastic_strain, cells.state = more.plastic_strain, more.state
+        return error
+
+    return relax_to_second_order
+
+
+def _check_second_order(model: PlasticityModel, short: Cells, long: Cells) -> None:
+    diffusing = [field for field in model.state_fields() if field.diffusivity or field.plastic_diffusivity]
+    update = _to_second_order(model, {field.name: 0.0 for field in diffusing})
+    for sample in (short, long):
+        _check_update(model, update, sample)
+    # That rule is qsep's own. It rightly differs from backward Euler where no step is short enough.
+    if type(model).relax_to_second_order is DeviatoricModel.relax_to_second_order:
+        return
+    _require_same(model, update, model.relax, short, "relax_to_second_order must agree with relax")
+    without = _updated(update, short)
+    inflow = {field.name: _INFLOW * field.typical_size for field in diffusing}
+    fed = _updated(_to_second_order(model, inflow), short)
+    for name, amount in inflow.items():
+        added = np.median(fed.state[name] - without.state[name])
+        require(
+            added < amount / 2, f"relax_to_second_order must leave it to qsep to add the inflow to {name}"
+        )
 
 
 def _random_cells(model: PlasticityModel, material: Material, stress_range: float) -> Cells:

@@ -17,6 +17,7 @@ from .._values.grid import Grid
 from ._common import FULL_MATRIX, PRIME_GRID, check_keys, require, require_close, small_spec
 
 _CELLS = ((7, 3, 5), (6, 1, 4), (8, 4, 4))
+_MOST_GROWTH = 100
 
 
 class _Wrapping(BoundaryCondition):
@@ -29,7 +30,10 @@ class _Walled(BoundaryCondition):
 
 
 def check_solver(solver: Any, *, reference: Any = "direct", tolerance: float = 1e-4, **sections: Any) -> None:
-    """Compare with another solver, for every choice of walled axes to which this one has no objection."""
+    """Compare with another solver, for every choice of walled axes to which this one has no objection.
+
+    If it `takes_staggered`, it must also balance that operator's forces, to the same tolerance.
+    """
     solver, reference = choose(LinearSolver, solver), choose(LinearSolver, reference)
     check_keys(solver)
     served = [setting for setting in _settings(sections) if not solver.objection(setting)]
@@ -63,6 +67,29 @@ def _compare(solver: LinearSolver, reference: LinearSolver, setting: Setting, to
         require_close(found, expected, tolerance, f"w must match that of '{reference.kind}' {where}")
     at_rest = _solution(solve, operator, 0 * force)
     require_close(at_rest, 0.0, tolerance, f"no force must give no w {where}", size=np.abs(expected).max())
+    if solver.takes_staggered(setting):
+        for matrix in (np.eye(3), FULL_MATRIX):
+            operator = ElasticOperator(block, setting.material, matrix, staggered=True)
+            _check_staggered(solve, operator, tolerance, where)
+
+
+def _check_staggered(solve: Solve, operator: ElasticOperator, tolerance: float, where: str) -> None:
+    """Hourglass modes leave w open, so its force is compared."""
+    velocity = np.random.default_rng(0).normal(size=(3, *operator.block.shape))
+    force = _force(operator, velocity)
+    found = _solution(solve, operator, force)
+    require_close(_force(operator, found), force, tolerance, f"w must solve the staggered operator {where}")
+    rule = f"w must not grow in the staggered operator's hourglass modes {where}"
+    require(np.abs(found).max() < _MOST_GROWTH * np.abs(velocity).max(), rule)
+
+
+def _force(operator: ElasticOperator, velocity: np.ndarray) -> np.ndarray:
+    block = operator.block
+    field, force = block.field(3), block.field(3)
+    block.interior(field)[...] = velocity
+    block.fill_corners(field)
+    operator.apply(field, force)
+    return block.interior(force)
 
 
 def _solution(solve: Solve, operator: ElasticOperator, force: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,17 @@ import numpy as np
 from .._base.tensors import matrix_exp, norm, to_matrix, to_six
 from .._interfaces.transform import Instant, Motion, Transform
 from .._spec.spec import Spec
-from ._common import ConformanceError, check_keys, require, require_array, require_close, small_spec
+from ._common import (
+    MOST_CORNERS,
+    SHARES,
+    ConformanceError,
+    check_keys,
+    require,
+    require_array,
+    require_close,
+    small_spec,
+)
 
-_SAMPLES = 23
-_MOST_CORNERS = 100
 _STEPS = 60
 _STRAIN_OF_A_STEP = 0.002
 
@@ -30,8 +38,7 @@ def check_transform(transform: Any, *, end: float | str = 1.0, **sections: Any) 
 
 
 def _check_derivatives(transform: Transform, end: float) -> None:
-    # Irrational fractions of the time miss the corners, and the nodes of an oscillation.
-    times = (end * (np.arange(1, _SAMPLES + 1) * math.sqrt(2) % 1)).tolist()
+    times = (end * SHARES).tolist()
     for time in [0.0, *times]:
         for matrix, name in zip(transform.kinematics(time), ("T", "dT/dt", "d²T/dt²")):
             require_array(matrix, (3, 3), name)
@@ -56,7 +63,7 @@ def _mismatch(transform: Transform, order: int, time: float, width: float) -> fl
 
 def _check_corners(transform: Transform, end: float) -> None:
     time = 0.0
-    for _ in range(_MOST_CORNERS):
+    for _ in range(MOST_CORNERS):
         corner = transform.next_corner(time)
         require(corner > time, "next_corner must return a later time")
         if corner >= end:
@@ -82,6 +89,8 @@ def _check_motion(spec: Spec) -> None:
         require(
             _saved(motion) == saved, "only observe may change a motion's state, since a step may be rejected"
         )
+        if motion.steady and motion.longest_step(now) == math.inf:
+            _check_steady(motion, now, spec.time.end)
         resumed = spec.transform.bind(spec.setting)
         resumed.state = json.loads(saved)
         rule = "a motion must keep all that it remembers in `state`, or a resumed run goes astray"
@@ -92,6 +101,18 @@ def _check_motion(spec: Spec) -> None:
                 matrix, spec.transform.kinematics(now.time)[0], 1e-8, "the increments must add up to T"
             )
         motion.observe(now)
+
+
+def _check_steady(motion: Motion, now: Instant, end: float) -> None:
+    """qsep may cross all the time until the next corner in one step, so T or ln T must be straight there."""
+    span = min(motion.next_corner(now), end) - now.time
+    times = (now.time + span * SHARES).tolist()
+    rates = [[np.array(motion.gradient(replace(now, time=time))) for time in times]]
+    if motion.transform.prescribed:
+        rates.append([np.array(motion.transform.kinematics(time)[1]) for time in times])
+    straight = any(np.ptp(each, axis=0).max() <= 1e-6 * np.abs(each).max() for each in rates)
+    rule = "a steady motion must keep its gradient or dT/dt until its next corner"
+    require(straight, f"{rule}, but does not after t = {now.time:.3g} s")
 
 
 def _saved(motion: Motion) -> str:

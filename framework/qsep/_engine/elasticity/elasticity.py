@@ -8,14 +8,20 @@ from ..._base.compiled import require_compiled
 from ..._base.tensors import congruence, to_matrix, to_six
 from ..._grid.block import Block
 from ..._grid.operator import ElasticOperator
-from ..._values.fields import STRESS
+from ..._values.fields import PLASTIC_RATE, STRESS
 from ..._values.material import Material
 from ..chunks import Chunk
-from ..flow import plastic_strain, plastic_work
+from ..flow import plastic_strain, plastic_work, start_stress
+from ..sample import Sample
 from ..step import Geometry, Step
 from . import stress_kernels
 
 require_compiled(stress_kernels)
+
+
+def push_of(step: Step) -> np.ndarray:
+    """The 6×6 matrix that takes σ to F σ Fᵀ / det F, as the box deforms by F."""
+    return congruence(step.deformation) * math.exp(-step.increment.trace())
 
 
 class Elasticity:
@@ -25,7 +31,7 @@ class Elasticity:
         self._material, self._block = material, block
         self._stiffness, self._moduli = material.stiffness, (material.lame, material.shear)
         # The elastic Truesdell rate convects with J − Dpl.
-        self._unconvect = float(material.stress_rate == "elastic_truesdell")
+        self._unconvects = material.stress_rate == "elastic_truesdell"
         # The fall in the deviatoric stress for each unit of plastic strain.
         self.shear_stiffness = 2 * material.shear
         self.shear_wave_speed = material.shear_wave_speed
@@ -35,8 +41,8 @@ class Elasticity:
         """What a strain of the whole box would add to the mean stress."""
         return to_matrix(self._box_load(strain))
 
-    def operator(self, geometry: Geometry) -> ElasticOperator:
-        return ElasticOperator(self._block, self._material, geometry.matrix)
+    def operator(self, geometry: Geometry, staggered: bool) -> ElasticOperator:
+        return ElasticOperator(self._block, self._material, geometry.matrix, staggered)
 
     def force(self, stress: np.ndarray, geometry: Geometry, factor: float, out: np.ndarray) -> float:
         """out = factor ∇·σ, at the corners. Returns this block's sum of its squares."""
@@ -51,20 +57,44 @@ class Elasticity:
         speed = stress_kernels.load(velocity, self._block.layout, motion, self._moduli, stress)
         return max(self._block.ranks.gather_all(speed))
 
-    def carrying(self, step: Step, geometry: Geometry) -> tuple[np.ndarray, ...]:
-        """What `carry` and `release` need to know of a step, with ∇w taken in the given geometry."""
-        push = congruence(step.deformation) * math.exp(-step.increment.trace())
-        return step.length * geometry.to_space, push, self._box_load(step.increment)
+    def carry_by_midpoint(self, chunk: Chunk, sample: Sample, velocity: np.ndarray, step: Step) -> None:
+        """From the chunk's start stress, find the sample's `next` stress and the chunk's trial stress.
 
-    def carry(self, chunk: Chunk, velocity: np.ndarray, carrying: tuple, carried: np.ndarray) -> None:
-        """Convect the chunk's stress into the field `carried`. The chunk keeps that plus the elastic load."""
-        stress_kernels.carry(velocity, chunk.layout, carrying, self._moduli, chunk.of(STRESS), carried)
+        Only the second has the elastic load, and neither has this step's plastic flow.
+        """
+        box, dt = np.ascontiguousarray(step.increment, float), step.length
+        law = dt * step.after.to_space, box, self._moduli, dt, self._unconvects
+        start, last_rate, carried = (
+            start_stress(chunk),
+            sample.now[PLASTIC_RATE.name],
+            sample.next[STRESS.name],
+        )
+        stress_kernels.carry_by_midpoint(
+            velocity, chunk.layout, law, start, last_rate, chunk.of(STRESS), carried
+        )
 
-    def release(self, chunk: Chunk, carried: np.ndarray, push: np.ndarray | None = None) -> None:
-        """Take the chunk's plastic strain out of `carried`. A `push` carries that fall in stress too."""
-        stiffness = self._stiffness if push is None else push.dot(self._stiffness)
-        trial, strain, work = chunk.of(STRESS), plastic_strain(chunk), plastic_work(chunk)
-        stress_kernels.release(trial, strain, chunk.layout, stiffness, self._unconvect, carried, work)
+    def carry_by_euler(self, chunk: Chunk, sample: Sample, step: Step, push: np.ndarray) -> None:
+        """The same to first order, with the present velocity."""
+        law = step.length * step.before.to_space, push, self._moduli, self._box_load(step.increment)
+        start, carried = start_stress(chunk), sample.next[STRESS.name]
+        stress_kernels.carry_by_euler(sample.velocity, chunk.layout, law, start, chunk.of(STRESS), carried)
+
+    def release(self, chunk: Chunk, sample: Sample) -> None:
+        """Take the chunk's plastic strain out of the sample's `next` stress, and find its plastic work."""
+        self._release(chunk, sample, self._stiffness, of_start=0.5, of_end=0.5)
+
+    def release_pushed(self, chunk: Chunk, sample: Sample, push: np.ndarray) -> None:
+        """The same, for a plastic strain that came before the box's motion."""
+        self._release(chunk, sample, push.dot(self._stiffness), of_start=1.0, of_end=0.0)
+
+    def _release(
+        self, chunk: Chunk, sample: Sample, stiffness: np.ndarray, of_start: float, of_end: float
+    ) -> None:
+        law = stiffness, (self._unconvects * of_start, self._unconvects * of_end)
+        start, trial, strain = start_stress(chunk), chunk.of(STRESS), plastic_strain(chunk)
+        stress_kernels.release(
+            start, trial, strain, chunk.layout, law, sample.next[STRESS.name], plastic_work(chunk)
+        )
 
     def _box_load(self, strain: np.ndarray) -> np.ndarray:
         return self._stiffness.dot(to_six(strain))

@@ -6,7 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._base.errors import SolveError
+from ..._grid.block import Block
+from ..._grid.krylov import ConjugateGradients, Preconditioner
+from ..._grid.operator import ElasticOperator
 from ..._interfaces.solver import Solve
+from ..._spec.spec import Spec
 from ..._values.fields import STRESS, Rank
 from ..sample import Sample
 from ..step import Rejected, Step
@@ -14,6 +18,8 @@ from .elasticity import Elasticity
 
 # A shorter step seldom cures a failed solve or an overflow, so few are tried.
 _FEW_TRIES = 3
+# For the iteration around a solver that takes only the compact operator.
+_TOLERANCE, _MOST_ITERATIONS = 1e-6, 5000
 
 
 @dataclass(frozen=True)
@@ -34,17 +40,52 @@ def load_next_stress(sample: Sample, elasticity: Elasticity, velocity: np.ndarra
     return speed
 
 
+def _only_preconditions(spec: Spec, staggered: bool) -> bool:
+    return staggered and not spec.solver.takes_staggered(spec.setting)
+
+
+def _iterated(kind: str, block: Block, solve_compact: Solve) -> Solve:
+    """Conjugate gradients on the staggered operator, with each iteration a solve of the compact one."""
+
+    def preconditioner_for(operator: ElasticOperator) -> Preconditioner:
+        compact = operator.compact()
+
+        def precondition(load: np.ndarray, out: np.ndarray) -> None:
+            out[...] = load
+            solve_compact(compact, out, math.sqrt(block.dot(load, load)))
+
+        return precondition
+
+    return ConjugateGradients(kind, block, preconditioner_for, _TOLERANCE, _MOST_ITERATIONS)
+
+
+def solver_bytes(spec: Spec, ranks: int, staggered: bool) -> float:
+    """For each cell."""
+    around = (
+        ConjugateGradients.memory(spec.grid.cells, ranks) if _only_preconditions(spec, staggered) else 0.0
+    )
+    return spec.solver.memory(spec.setting, ranks) + around
+
+
 class Projection:
     """Solves A w = ∇·σ*/Δt, where A w = −∇·(C : ∇w), and then sets σ = σ* + Δt C : D."""
 
-    def __init__(self, sample: Sample, elasticity: Elasticity, solve: Solve) -> None:
-        self._sample, self._block, self._elasticity, self.solve = sample, sample.block, elasticity, solve
+    def __init__(self, spec: Spec, sample: Sample, elasticity: Elasticity, staggered: bool) -> None:
+        self._sample, self._block, self._elasticity, self._staggered = (
+            sample,
+            sample.block,
+            elasticity,
+            staggered,
+        )
+        self.solve = spec.solver.bind(spec.setting, sample.block)
+        if _only_preconditions(spec, staggered):
+            self.solve = _iterated(spec.solver.kind, sample.block, self.solve)
 
     def project(self, step: Step) -> Balance:
         """From the `next` stress, which is σ*, find the `next` velocity, and complete that stress."""
         sample, block = self._sample, self._block
         old, new = sample.velocity, sample.next_velocity
-        operator = self._elasticity.operator(step.after)
+        operator = self._elasticity.operator(step.after, self._staggered)
         squares = self._elasticity.force(sample.next[STRESS.name], step.after, 1 / step.length, new)
         # Solving for the change of velocity saves iterations, and makes moving walls still.
         by_change = step.walls.any() or not getattr(self.solve, "exact", False)
@@ -67,6 +108,6 @@ class Projection:
         stress, shift = sample.now[STRESS.name], sample.scratch("settling shift", Rank.VECTOR)
         if size := math.sqrt(block.ranks.total(elasticity.force(stress, sample.geometry, 1.0, shift))):
             block.zero_walls(shift)
-            self.solve(elasticity.operator(sample.geometry), shift, size)
+            self.solve(elasticity.operator(sample.geometry, self._staggered), shift, size)
             block.fill_corners(shift, depth=1)
             elasticity.load(stress, shift, 1.0, np.zeros((3, 3)), sample.geometry)

@@ -4,36 +4,41 @@
     2. Carry.     σ* = F [σⁿ − Δt w·∇σⁿ + Δt (J σ + σ Jᵀ − tr(J) σ) − C : ε] Fᵀ / det F
                   χ* = χⁿ + Δχ − Δt w·∇χⁿ
     3. Diffuse.   χⁿ⁺¹ = χ* + Δt (k ∇²χⁿ + ∇k·∇χⁿ)
-    4. Project.   σⁿ⁺¹ = σ* + Δt C : Dⁿ⁺¹, with ∇·σⁿ⁺¹ ≈ 0
+    4. Project.   σⁿ⁺¹ = σ* + Δt C : Dⁿ⁺¹, by the compact operator, so ∇·σⁿ⁺¹ ≈ 0
 
 χ stands for the model's state, w and J = ∇w are the last step's, and the box deforms by F.
 """
+
+from typing import ClassVar
 
 from ..._interfaces.transform import Instant, Motion
 from ..._spec.spec import Spec
 from ..._values.fields import STRESS, Field
 from ..chunks import Chunk
-from ..elasticity.projection import Projection
-from ..flow import Tally
+from ..elasticity.elasticity import push_of
+from ..elasticity.projection import Projection, solver_bytes
+from ..flow import Tally, start_stress
 from ..sample import Sample
 from ..step import Step
-from ..transport.diffusion import diffuse
+from ..transport.published_diffusion import diffuse_as_published
 from .scheme import Outcome, Scheme
 
 
 class Explicit(Scheme):
+    advects_to_second_order: ClassVar[bool] = False
+
     def __init__(self, spec: Spec, sample: Sample, motion: Motion) -> None:
         super().__init__(spec, sample, motion)
-        self.projection = Projection(sample, self.elasticity, spec.solver.bind(spec.setting, sample.block))
+        self.projection = Projection(spec, sample, self.elasticity, staggered=False)
 
     def attempt(self, now: Instant, end: float) -> Outcome:
         step = self.loading.step(now, end)
         self.loading.walls.hold(step.walls)
         tally = self._relax_and_carry(step)
-        diffuse(self.sample, step, tally.fastest_rate, from_old_state=True, may_cycle=not self.control.fixed)
+        diffuse_as_published(self.sample, step, tally.fastest_rate, may_cycle=not self.control.fixed)
         state = self.sample.summarise(self.sample.next)
         step, after = self.loading.conclude(step, now, tally.stress)
-        return Outcome(step, after, tally, self.projection.project(step), state)
+        return Outcome(step, now, after, tally, self.projection.project(step), state)
 
     def settle(self) -> None:
         self.projection.settle()
@@ -41,20 +46,23 @@ class Explicit(Scheme):
     def longest_step(self, strain_rate: float) -> float:
         return self.control.cautious(strain_rate)
 
+    @classmethod
+    def solver_bytes(cls, spec: Spec, ranks: int) -> float:
+        return solver_bytes(spec, ranks, staggered=False)
+
     def _relax_and_carry(self, step: Step) -> Tally:
         sample, advection, elasticity, flow = self.sample, self.advection, self.elasticity, self.flow
-        carrying, carried = elasticity.carrying(step, step.before), sample.next[STRESS.name]
-        _, push, _ = carrying
-        advection.begin(step, sample.velocity)
+        push = push_of(step)
+        advection.begin(sample.velocity, step.length, step.before)
         flow.begin()
         for chunk in self.chunks:
             for field in (STRESS, *sample.state):
                 chunk.pack(sample.now[field.name], chunk.of(field))
-            flow.relax(chunk, step.length, self.spec.plasticity.relax_explicitly)
+            flow.relax_explicitly(chunk, step.length)
             advection.find_moves(chunk)
-            advection.advect(chunk, STRESS)
-            elasticity.carry(chunk, sample.velocity, carrying, carried)
-            elasticity.release(chunk, carried, push)
+            advection.advect(chunk, STRESS, start_stress(chunk))
+            elasticity.carry_by_euler(chunk, sample, step, push)
+            elasticity.release_pushed(chunk, sample, push)
             for field in () if flow.has_strayed(chunk) else sample.state:
                 self._add_advection(chunk, field)
             flow.store(chunk, step.length)
@@ -62,7 +70,7 @@ class Explicit(Scheme):
         return flow.total()
 
     def _add_advection(self, chunk: Chunk, field: Field) -> None:
-        change = self.advection.advect(chunk, field, out=chunk.scratch("state advected", field.rank))
+        change = self.advection.advect(chunk, field, chunk.scratch("state advected", field.rank))
         old, new = chunk.scratch("state before", field.rank), chunk.of(field)
         chunk.pack(self.sample.now[field.name], old)
         change -= old

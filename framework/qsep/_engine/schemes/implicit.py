@@ -1,89 +1,89 @@
-"""The default scheme, which loads each cell before it lets it flow.
+"""The default scheme: second order in time, with one solve and an exact projection.
 
-    1. Carry.     σ° = F [σⁿ − Δt w·∇σⁿ + Δt (J σ + σ Jᵀ − tr(J) σ)] Fᵀ / det F,   χ° = χⁿ − Δt w·∇χⁿ
-    2. Relax.     ε, χ* from the trial stress σ° + Δt C : Dⁿ and χ°, by the model's `relax`
-    3. Diffuse.   χⁿ⁺¹ = χ* + Δt (k ∇²χ* + ∇k·∇χ*)
-    4. Project.   σⁿ⁺¹ = σ° − C : ε + Δt C : Dⁿ⁺¹, with ∇·σⁿ⁺¹ ≈ 0
-
-χ stands for the model's state, w and J = ∇w are the last step's, and the box deforms by F.
+1. Forecast.  w̃, the velocity of the middle of the step, from the last two steps
+2. Flow.      σ* and χⁿ⁺¹, carried and loaded by w̃, as `loads_first.py` has it
+3. Control.   Correct the box's motion, if it is to hold some of the mean stress
+4. Project.   σⁿ⁺¹ = σ* + Δt C : D, with the w for which ∇·σⁿ⁺¹ = 0
 """
 
-import math
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ..._interfaces.transform import Instant, Motion
 from ..._spec.spec import Spec
-from ..._values.fields import STRESS
-from ..elasticity.projection import Projection
-from ..flow import Tally
+from ..._values.fields import EARLIER_VELOCITY, Field
+from ..elasticity.projection import Projection, solver_bytes
+from ..forecast import Forecast, trust_for
 from ..sample import Sample
-from ..step import Rejected, Step
-from ..transport.diffusion import diffuse
-from .scheme import Outcome, Scheme
+from .loads_first import LoadsFirst
+from .scheme import Outcome
 
-_PLASTIC_STRAIN = 0.005
-_REJECTED_ERROR, _REJECTED_STRAIN = 5.0, 2.0
-_RETRY_SHARE, _LEAST_RETRY = 0.9, 0.05
-# A step with at least this excess is as short as it is because of the flow.
-_LIMITED_BY_FLOW = 0.8
-
-
-class LoadsFirst(Scheme):
-    """Stages 1 to 3, which the inertial scheme shares."""
-
-    def carry_and_relax(self, step: Step, velocity: np.ndarray) -> tuple[Tally, float]:
-        """Returns the tally and the step's excess."""
-        sample, advection, elasticity, flow = self.sample, self.advection, self.elasticity, self.flow
-        carrying, carried = elasticity.carrying(step, step.after), sample.next[STRESS.name]
-        advection.begin(step, velocity)
-        flow.begin()
-        for chunk in self.chunks:
-            advection.find_moves(chunk)
-            for field in (STRESS, *sample.state):
-                advection.advect(chunk, field)
-            elasticity.carry(chunk, velocity, carrying, carried)
-            flow.relax(chunk, step.length, self.spec.plasticity.relax)
-            elasticity.release(chunk, carried)
-            flow.store(chunk, step.length)
-            advection.track(chunk)
-        tally = flow.total()
-        excess = 0.0 if self.control.fixed else self._excess(step.length, tally)
-        diffuse(sample, step, tally.fastest_rate, from_old_state=False, may_cycle=not self.control.fixed)
-        return tally, excess
-
-    def _excess(self, dt: float, tally: Tally) -> float:
-        per_strain = self.elasticity.shear_stiffness / (self.spec.plasticity.stress_scale() or math.inf)
-        error = max(tally.rate_jump * dt * per_strain, tally.state_error) / self.spec.time.tolerance
-        strain = tally.fastest_rate * dt / (_PLASTIC_STRAIN * self.control.tightening)
-        if error > _REJECTED_ERROR or strain > _REJECTED_STRAIN:
-            fraction = max(_LEAST_RETRY, _RETRY_SHARE / max(math.sqrt(error), strain))
-            raise Rejected("the error stays above time.tolerance", fraction)
-        return max(error**0.25, strain)
+# A step that uses this share of a limit is as short as it is because of the flow.
+_LIMITED_BY_FLOW = 0.5
 
 
 class Implicit(LoadsFirst):
+    remembered: ClassVar[tuple[Field, ...]] = (EARLIER_VELOCITY,)
+
     def __init__(self, spec: Spec, sample: Sample, motion: Motion) -> None:
         super().__init__(spec, sample, motion)
-        self.projection = Projection(sample, self.elasticity, spec.solver.bind(spec.setting, sample.block))
+        self.projection = Projection(spec, sample, self.elasticity, staggered=True)
+        self.forecast = Forecast(sample, self.loading.walls)
         self._crossing_time = spec.grid.smallest_spacing / self.elasticity.shear_wave_speed
 
     def attempt(self, now: Instant, end: float) -> Outcome:
-        step = self.loading.step(now, end)
-        self.loading.walls.hold(step.walls)
-        tally, excess = self.carry_and_relax(step, self.sample.velocity)
-        state = self.sample.summarise(self.sample.next)
+        forecast, dt = self.forecast, end - now.time
+        step = self.loading.step(forecast.instant(now, dt), end)
+        forecast.hold_walls(step.walls)
+        tally, state, usage = self.carry_and_relax(step, forecast.velocity(now, dt))
         step, after = self.loading.conclude(step, now, tally.stress)
-        return Outcome(step, after, tally, self.projection.project(step), state, excess)
+        forecast.forget()
+        return Outcome(step, now, after, tally, self.projection.project(step), state, usage)
+
+    def accept(self, outcome: Outcome) -> None:
+        super().accept(outcome)
+        model = self.spec.plasticity
+        # A first-order model does not tell its stiffness, and its own error is larger than a forecast's.
+        trust = trust_for(outcome.tally.stiffness) if model.second_order else 0.0
+        self.forecast.accept(outcome.before, outcome.now, trust, had_velocity=bool(outcome.before.step))
 
     def settle(self) -> None:
+        super().settle()
+        self.forecast.forget()
         self.projection.settle()
+
+    def outlook(self, now: Instant, dt: float) -> Instant:
+        return self.forecast.instant(now, dt)
+
+    def present_velocity(self, now: Instant, out: np.ndarray) -> None:
+        self.forecast.present_velocity(now, out)
+        walls = self.loading.walls
+        walls.shift(out, walls.at(now.time))
 
     def warnings(self, outcome: Outcome) -> dict[str, str]:
         now = outcome.now
-        if now.step >= self._crossing_time or outcome.excess <= _LIMITED_BY_FLOW:
+        if now.step >= self._crossing_time or max(outcome.usage) <= _LIMITED_BY_FLOW:
             return {}
         return {
             "inertia": f"At t = {now.time:.6g} s the step fell to {now.step:.2g} s, less than a wave takes "
             "to cross a cell. Inertia would matter here, and this scheme leaves it out."
         }
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {EARLIER_VELOCITY.name: self.sample.next_velocity}
+
+    def memory(self) -> dict[str, Any]:
+        return self.forecast.memory()
+
+    def restore(self, memory: dict[str, Any] | None) -> None:
+        super().restore(memory)
+        if memory is None:
+            # Format 1 left some divergence in the stress, which would otherwise become a velocity.
+            self.projection.settle()
+        else:
+            self.forecast.restore(memory)
+
+    @classmethod
+    def solver_bytes(cls, spec: Spec, ranks: int) -> float:
+        return solver_bytes(spec, ranks, staggered=True)

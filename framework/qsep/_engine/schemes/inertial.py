@@ -1,7 +1,7 @@
 """The scheme with inertia: a leapfrog that keeps both fields at one time, and solves nothing.
 
 1. Kick.   w½ = wⁿ + ½Δt a(wⁿ, σⁿ)
-2. Flow.   σⁿ⁺¹ and the state, as the implicit scheme finds them, but carried and loaded by w½
+2. Flow.   σⁿ⁺¹ and the state, carried and loaded by w½, as `loads_first.py` has it
 3. Kick.   wⁿ⁺¹ = w½ + ½Δt a(w½, σⁿ⁺¹)
 
 a = ∇·σ/ρ − w·∇w − Ṫ T⁻¹ w − T̈ X + κ ∇²w
@@ -9,7 +9,6 @@ a = ∇·σ/ρ − w·∇w − Ṫ T⁻¹ w − T̈ X + κ ∇²w
 
 import math
 from dataclasses import replace
-from typing import ClassVar
 
 import numpy as np
 
@@ -22,7 +21,7 @@ from ..elasticity.projection import Balance, load_next_stress
 from ..sample import Sample
 from ..step import Geometry, Step, beyond_limit
 from . import inertial_kernels
-from .implicit import LoadsFirst
+from .loads_first import LoadsFirst
 from .scheme import Outcome
 
 require_compiled(inertial_kernels)
@@ -44,8 +43,6 @@ def _wave_limit(spec: Spec, elasticity: Elasticity, geometry: Geometry) -> float
 
 
 class Inertial(LoadsFirst):
-    uses_solver: ClassVar[bool] = False
-
     def __init__(self, spec: Spec, sample: Sample, motion: Motion) -> None:
         super().__init__(spec, sample, motion)
         self._midway = sample.block.field(Rank.VECTOR.size)
@@ -56,24 +53,23 @@ class Inertial(LoadsFirst):
         step = self.loading.step(now, end)
         self._kick(sample.velocity, sample.now[STRESS.name], step.before, step, now, out=midway)
         sample.block.set_walls(midway, step.walls)
-        tally, excess = self.carry_and_relax(step, midway)
-        state = sample.summarise(sample.next)
+        tally, state, usage = self.carry_and_relax(step, midway)
         step, after = self.loading.conclude(step, now, tally.stress)
         speed = load_next_stress(sample, self.elasticity, midway, step)
         self._kick(midway, sample.next[STRESS.name], step.after, step, now, out=sample.next_velocity)
-        self.loading.walls.held = self.loading.walls.at(end)
-        sample.block.set_walls(sample.next_velocity, self.loading.walls.held)
-        return Outcome(step, after, tally, Balance(speed), state, excess)
+        sample.block.set_walls(sample.next_velocity, self.loading.walls.at(end))
+        return Outcome(step, now, after, tally, Balance(speed), state, usage)
 
-    def settle(self) -> None:
-        """A force that is out of balance just starts a wave."""
+    def accept(self, outcome: Outcome) -> None:
+        super().accept(outcome)
+        self.loading.walls.held = self.loading.walls.at(outcome.now.time)
 
     def longest_step(self, strain_rate: float) -> float:
         return _WAVE_SAFETY * _wave_limit(self.spec, self.elasticity, self.sample.geometry)
 
     @classmethod
     def extra_components(cls, spec: Spec) -> int:
-        return Rank.VECTOR.size
+        return super().extra_components(spec) + Rank.VECTOR.size
 
     @classmethod
     def check_step(cls, spec: Spec, elasticity: Elasticity, geometry: Geometry, step: float) -> None:

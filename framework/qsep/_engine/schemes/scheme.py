@@ -3,12 +3,15 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
+
+import numpy as np
 
 from ..._interfaces.transform import Instant, Motion
 from ..._spec.spec import Spec
+from ..._values.fields import Field
 from ..chunks import chunks_of
-from ..control import StepControl
+from ..control import FIRST_ORDER, UNMEASURED, Limits, StepControl, Usage
 from ..elasticity.elasticity import Elasticity
 from ..elasticity.projection import Balance
 from ..flow import Flow, Tally
@@ -20,27 +23,31 @@ from ..transport.advection import Advection
 
 @dataclass(frozen=True)
 class Outcome:
-    """A step that may be accepted. `state` is its summary, and `excess` how many times too long it was."""
+    """A step that may be accepted. `state` is the summary of its state fields."""
 
     step: Step
+    before: Instant
     now: Instant
     tally: Tally
     balance: Balance
     state: dict[str, float]
-    excess: float = 0.0
+    usage: Usage = UNMEASURED
 
 
 class Scheme(ABC):
     """Puts the parts of the engine in order. Every rank makes the same calls."""
 
-    uses_solver: ClassVar[bool] = True
+    advects_to_second_order: ClassVar[bool]
+    # The fields that a checkpoint must hold beside the sample's.
+    remembered: ClassVar[tuple[Field, ...]] = ()
 
     def __init__(self, spec: Spec, sample: Sample, motion: Motion) -> None:
         self.spec, self.sample = spec, sample
         self.chunks = chunks_of(sample.block)
         self.elasticity = Elasticity(spec.material, sample.block)
         self.loading = Loading(spec, sample, motion, self.elasticity)
-        self.advection, self.flow, self.control = Advection(sample), Flow(spec, sample), StepControl(spec)
+        self.advection = Advection(sample, self.advects_to_second_order)
+        self.flow, self.control = Flow(spec, sample), StepControl(spec, self.limits(spec))
 
     @abstractmethod
     def attempt(self, now: Instant, end: float) -> Outcome:
@@ -50,6 +57,17 @@ class Scheme(ABC):
     def settle(self) -> None:
         """Make the sample fit to step from, at the start and after a remap."""
 
+    def accept(self, outcome: Outcome) -> None:  # noqa: B027
+        """Note a step, once the sample has taken it."""
+
+    def outlook(self, now: Instant, dt: float) -> Instant:
+        """The means, with the rates that are expected of a step of this length."""
+        return now
+
+    def present_velocity(self, now: Instant, out: np.ndarray) -> None:
+        """w at this instant, with its ghosts."""
+        out[...] = self.sample.velocity
+
     def longest_step(self, strain_rate: float) -> float:
         """The scheme's own bound on an adaptive step."""
         return math.inf
@@ -57,6 +75,27 @@ class Scheme(ABC):
     def warnings(self, outcome: Outcome) -> dict[str, str]:
         """Doubts about an accepted step, by the name under which each is given only once."""
         return {}
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """The `remembered` fields, by name."""
+        return {}
+
+    def memory(self) -> dict[str, Any]:
+        """All else that a checkpoint must hold, as JSON data."""
+        return {}
+
+    def restore(self, memory: dict[str, Any] | None) -> None:  # noqa: B027
+        """Go on from a checkpoint. One of format 1 has no such memory, nor arrays."""
+
+    @classmethod
+    def limits(cls, spec: Spec) -> Limits:
+        """Those of an adaptive step."""
+        return FIRST_ORDER
+
+    @classmethod
+    def solver_bytes(cls, spec: Spec, ranks: int) -> float:
+        """For each cell."""
+        return 0.0
 
     @classmethod
     def extra_components(cls, spec: Spec) -> int:

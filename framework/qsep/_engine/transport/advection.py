@@ -7,10 +7,13 @@ from ..._grid import field_kernels
 from ..._values.fields import DISPLACEMENT, PLASTIC_RATE, PLASTIC_STRAIN, Carriage, Field, Rank
 from ..chunks import Chunk
 from ..sample import Sample
-from ..step import Step
+from ..step import Geometry
 from . import advection_kernels
 
 require_compiled(advection_kernels)
+
+_DAMPING_PER_STRAIN = 100.0
+_MOST_DAMPING = 1 / 3  # All of a checkerboard in three planes.
 
 
 def _moves(chunk: Chunk) -> np.ndarray:
@@ -20,34 +23,54 @@ def _moves(chunk: Chunk) -> np.ndarray:
 class Advection:
     """In each step, call `begin`, and then for each chunk `find_moves` before the rest."""
 
-    def __init__(self, sample: Sample) -> None:
-        self._sample = sample
+    def __init__(self, sample: Sample, second_order: bool) -> None:
+        self._sample, self._second_order = sample, second_order
         self._carried = [field for field in sample.fields.values() if field.carriage is not Carriage.RENEWED]
 
-    def begin(self, step: Step, velocity: np.ndarray) -> None:
-        self._step, self._velocity, self._to_cells = step, velocity, step.length * step.before.to_cells
+    def begin(self, velocity: np.ndarray, dt: float, geometry: Geometry) -> None:
+        self._velocity, self._dt, self._geometry = velocity, dt, geometry
+        self._to_cells = dt * geometry.to_cells
         for field in self._carried:
             self._sample.block.fill_cells(self._sample.now[field.name])
 
     def find_moves(self, chunk: Chunk) -> None:
         advection_kernels.at_centres(self._velocity, chunk.layout, self._to_cells, _moves(chunk))
 
-    def advect(self, chunk: Chunk, field: Field, out: np.ndarray | None = None) -> np.ndarray:
-        """The values that arrive in the chunk's cells. By default they go in its scratch for that field."""
-        out = chunk.of(field) if out is None else out
-        advection_kernels.advect(self._sample.now[field.name], chunk.layout, _moves(chunk), field.bounds, out)
+    def checkerboard_damping(self) -> float:
+        """The share of the stress's checkering to remove in this step.
+
+        The staggered divergence is blind to a checkerboard, so a thin band that crosses the grid diagonally
+        leaves one in the stress around it. It is damped as fast as the flow could be making it, which is not
+        at all in a smooth flow or a band along the grid.
+        """
+        block, rate = self._sample.block, self._sample.now[PLASTIC_RATE.name]
+        block.fill_cells(rate, depth=1)
+        most = max(block.ranks.gather_all(advection_kernels.most_checkering(rate, block.layout)))
+        return min(_DAMPING_PER_STRAIN * self._dt * most, _MOST_DAMPING)
+
+    def advect(
+        self,
+        chunk: Chunk,
+        field: Field,
+        out: np.ndarray,
+        bounds: tuple[float, float] | None = None,
+        damping: float = 0.0,
+    ) -> np.ndarray:
+        """Pack the values that arrive in the chunk's cells, within these bounds or else the field's own."""
+        whole, bounds = self._sample.now[field.name], bounds or field.bounds
+        advection_kernels.advect(whole, chunk.layout, _moves(chunk), bounds, damping, self._second_order, out)
         return out
 
     def track(self, chunk: Chunk) -> None:
         """Advance the fields that exist only for the output, once the plastic rate is stored."""
-        sample, step = self._sample, self._step
+        sample, dt = self._sample, self._dt
         if PLASTIC_STRAIN.name in sample.fields:
             strain, rate = sample.next[PLASTIC_STRAIN.name], sample.next[PLASTIC_RATE.name]
-            chunk.unpack(self.advect(chunk, PLASTIC_STRAIN), strain)
-            field_kernels.combine(step.length, rate, 1.0, strain, chunk.layout.rows, chunk.layout.row_length)
+            chunk.unpack(self.advect(chunk, PLASTIC_STRAIN, chunk.of(PLASTIC_STRAIN)), strain)
+            field_kernels.combine(dt, rate, 1.0, strain, chunk.layout.rows, chunk.layout.row_length)
         if DISPLACEMENT.name in sample.fields:
             moved = chunk.scratch("displacement of the step", Rank.VECTOR)
-            pull_back = step.length * sample.reference @ step.before.inverse
+            pull_back = dt * sample.reference @ self._geometry.inverse
             advection_kernels.at_centres(self._velocity, chunk.layout, pull_back, moved)
-            moved += self.advect(chunk, DISPLACEMENT)
+            moved += self.advect(chunk, DISPLACEMENT, chunk.of(DISPLACEMENT))
             chunk.unpack(moved, sample.next[DISPLACEMENT.name])

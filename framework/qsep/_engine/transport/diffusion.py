@@ -1,51 +1,134 @@
-"""Diffusion of the model's state."""
+"""Diffusion of the model's state that is conservative, bounded, and second order in time.
+
+With D the change that m cycles of forward Euler make over a step, and f* the field after its local flow,
+
+    q = D fⁿ,      fⁿ⁺¹ = f* + D [½ (fⁿ + f*) + q/2m]
+
+The first takes the last step's plastic rate, and tells the model what to expect. The second takes this
+step's. For one cycle it is the midpoint rule, and with no flow it is a weighted mean of fⁿ for any number.
+"""
 
 import math
 
+import numpy as np
+
 from ..._base.compiled import require_compiled
+from ..._base.tensors import IDENTITY
+from ..._interfaces.plasticity import State, StateField
 from ..._values.fields import PLASTIC_RATE, Rank
+from ..chunks import Chunk
 from ..sample import Sample
-from ..step import Rejected, Step, beyond_limit
+from ..step import Rejected, Step
 from . import diffusion_kernels
+from .links import links_of
 
 require_compiled(diffusion_kernels)
 
 _SAFETY = 0.8
 _MOST_CYCLES = 1000
+_MIRROR = IDENTITY[:2, :2]
 
 
-def diffuse(sample: Sample, step: Step, fastest_rate: float, from_old_state: bool, may_cycle: bool) -> None:
-    """Diffuse the `next` state, or with `from_old_state` add to it the diffusion of the old one."""
-    fields = [
-        field
-        for field in sample.state_fields
-        if field.diffusivity or field.plastic_diffusivity * fastest_rate
-    ]
-    if not fields:
-        return
-    block, rate = sample.block, sample.next[PLASTIC_RATE.name]
-    laplacian = (step.before if from_old_state else step.after).laplacian()
-    block.fill_cells(rate, depth=1, diffusing=True)
-    for field in fields:
-        # Forward Euler is stable while this number is below 1.
-        diffusivity = field.diffusivity + field.plastic_diffusivity * fastest_rate
-        number = 2 * step.length * diffusivity * laplacian[:3].sum()
-        if number > 1 and not may_cycle:
-            raise beyond_limit(f"the diffusion limit of {field.name}", step.length, step.length / number)
-        if number > _MOST_CYCLES:
-            raise Rejected(f"{field.name} diffuses too fast", 0.5 * _MOST_CYCLES / number)
-        cycles = max(1, math.ceil(number / _SAFETY)) if may_cycle else 1
-        dt = step.length / cycles
-        spread = (dt * field.plastic_diffusivity, dt * field.diffusivity)
-        law, new = (laplacian, spread, sample.fields[field.name].bounds), sample.next[field.name]
-        if from_old_state and cycles == 1:
-            block.fill_cells(sample.now[field.name], depth=1, diffusing=True)
-            diffusion_kernels.expanded(sample.now[field.name], rate, block.layout, law, new, new)
-            continue
-        source, target = new, sample.scratch("diffusion cycles", Rank.SCALAR)
-        for _ in range(cycles):
-            block.fill_cells(source, depth=1, diffusing=True)
-            diffusion_kernels.expanded(source, rate, block.layout, law, source, target)
-            source, target = target, source
-        if source is not new:
-            block.combine(1.0, source, 0.0, new)
+def cycles_for(name: str, number: float) -> int:
+    """`number` is the share of a cell's value that one cycle would take. It must stay below 1."""
+    if number > _MOST_CYCLES:
+        raise Rejected(f"{name} diffuses too fast", 0.5 * _MOST_CYCLES / number)
+    return max(1, math.ceil(number / _SAFETY))
+
+
+def diffusing(fields: tuple[StateField, ...]) -> list[StateField]:
+    return [field for field in fields if field.diffusivity or field.plastic_diffusivity]
+
+
+class Diffusion:
+    """Call `begin`, then `inflow` and `note_flow` around each chunk's flow, and then `finish`."""
+
+    def __init__(self, sample: Sample) -> None:
+        self._sample, self._block = sample, sample.block
+        self._fields = diffusing(sample.state_fields)
+        # Each holds q, and then the field in square brackets.
+        self._midway = {field.name: self._block.field(1) for field in self._fields}
+        self._cycles: dict[str, int] = {}
+        self._spare: np.ndarray | None = None
+        self._insulated = [
+            axis
+            for axis, boundary in enumerate(self._block.boundaries)
+            if not boundary.wraps and np.array_equal(boundary.ghost_weights(True), _MIRROR)
+        ]
+
+    def begin(self, step: Step, last_fastest_rate: float) -> None:
+        if not self._fields:
+            return
+        offsets, weights = links_of(step.middle.to_cells)
+        self._links = offsets @ self._block.strides, step.length * weights
+        self._depth, self._spread = (
+            int(np.abs(offsets).max(initial=1)),
+            2 * step.length * np.abs(weights).sum(),
+        )
+        now = self._sample.now
+        self._fill_rate(now[PLASTIC_RATE.name])
+        for field in self._fields:
+            name, cycles = field.name, self._cycles_of(field, last_fastest_rate)
+            self._cycles[name] = cycles
+            self._change(field, now[name], now[PLASTIC_RATE.name], cycles, self._midway[name], add=False)
+
+    def inflow(self, chunk: Chunk) -> State:
+        """q, once the chunk's state has been advected."""
+        found = {}
+        for name, whole in self._midway.items():
+            _start_of(chunk, name)[...] = chunk.of(self._sample.fields[name])
+            chunk.pack(whole, packed := chunk.scratch(f"inflow of {name}", Rank.SCALAR))
+            found[name] = packed[0]
+        return found
+
+    def note_flow(self, chunk: Chunk) -> None:
+        for name, whole in self._midway.items():
+            start, end = _start_of(chunk, name), chunk.of(self._sample.fields[name])
+            diffusion_kernels.midway(start, end, chunk.layout, 0.5 / self._cycles[name], whole)
+
+    def finish(self, fastest_rate: float) -> None:
+        """Diffuse the `next` state."""
+        new = self._sample.next
+        if self._fields:
+            self._fill_rate(new[PLASTIC_RATE.name])
+        for field in self._fields:
+            cycles = self._cycles_of(field, fastest_rate)
+            self._change(
+                field, self._midway[field.name], new[PLASTIC_RATE.name], cycles, new[field.name], add=True
+            )
+
+    def _cycles_of(self, field: StateField, fastest_rate: float) -> int:
+        return cycles_for(
+            field.name, self._spread * (field.diffusivity + field.plastic_diffusivity * fastest_rate)
+        )
+
+    def _fill_rate(self, rate: np.ndarray) -> None:
+        self._block.fill_cells(rate, self._depth, diffusing=True)
+        # A mirror would turn a diagonal link into a current along the wall, so the links are cut instead.
+        for axis in self._insulated:
+            self._block.blank_beyond_walls(rate, axis)
+
+    def _change(
+        self, field: StateField, start: np.ndarray, rate: np.ndarray, cycles: int, out: np.ndarray, add: bool
+    ) -> None:
+        """out = D start, or that is added to it."""
+        block, diffusivity = self._block, (field.plastic_diffusivity / cycles, field.diffusivity / cycles)
+
+        def cycle(source: np.ndarray, target: np.ndarray, of_target: float, of_source: float) -> None:
+            block.fill_cells(source, self._depth, diffusing=True)
+            keep = of_target, of_source
+            diffusion_kernels.along_links(source, rate, block.layout, self._links, diffusivity, keep, target)
+
+        if cycles == 1:
+            return cycle(start, out, of_target=float(add), of_source=0.0)
+        if self._spare is None:
+            self._spare = block.field(2)
+        block.combine(-1.0, start, float(add), out)
+        source = start
+        for count in range(cycles - 1):
+            cycle(source, source := self._spare[count % 2, None], of_target=0.0, of_source=1.0)
+        cycle(source, out, of_target=1.0, of_source=1.0)
+
+
+def _start_of(chunk: Chunk, name: str) -> np.ndarray:
+    return chunk.scratch(f"{name} before its flow", Rank.SCALAR)

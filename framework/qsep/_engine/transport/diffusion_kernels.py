@@ -6,6 +6,10 @@ from qsep._base.cell_algebra import tensor_from, weighted
 from qsep._base.stencil import centred_differences, second_differences
 from qsep.indexing import at, clip, put
 
+# The rate falls nearly exponentially at the edge of a band, so a link's is mostly the geometric mean of its
+# cells'. This share of the arithmetic mean brought bands nearest to those of a finer grid.
+ARITHMETIC = 0.4
+
 
 def _expanded_cell(
     f: np.ndarray, rate: np.ndarray, i: int, strides: tuple, law: tuple, base: np.ndarray, out: np.ndarray
@@ -38,3 +42,79 @@ def expanded(
         # omp simd
         for k in range(n):
             _expanded_cell(f, rate, start + k, strides, cell_law, base, out)
+
+
+def _on_link(near: float, far: float, diffusivity: tuple) -> float:
+    """Between cells with these plastic rates. A NaN marks a ghost into which nothing flows."""
+    per_rate, constant = diffusivity
+    a, b = clip(near, 0.0, np.inf), clip(far, 0.0, np.inf)
+    mean = (1.0 - ARITHMETIC) * np.sqrt(a * b) + ARITHMETIC * 0.5 * (a + b)
+    return per_rate * mean + constant if mean >= 0.0 else 0.0
+
+
+def _link_cell(
+    f: np.ndarray, rate: np.ndarray, i: int, reach: int, diffusivity: tuple, out: np.ndarray
+) -> None:
+    here, own_rate = at(f, 0, i), at(rate, 0, i)
+    ahead = _on_link(own_rate, at(rate, 0, i + reach), diffusivity) * (at(f, 0, i + reach) - here)
+    behind = _on_link(own_rate, at(rate, 0, i - reach), diffusivity) * (at(f, 0, i - reach) - here)
+    put(out, 0, i, at(out, 0, i) + (ahead + behind))
+
+
+def _along_link(
+    f: np.ndarray, rate: np.ndarray, start: int, n: int, reach: int, diffusivity: tuple, out: np.ndarray
+) -> None:
+    # omp simd
+    for k in range(n):
+        _link_cell(f, rate, start + k, reach, diffusivity, out)
+
+
+# pythran export along_links(float64[:,:] order(C), float64[:,:] order(C), (int64[:], int, (int, int, int)), (int64[:], float64[:]), (float, float), (float, float), float64[:,:] order(C))
+def along_links(
+    f: np.ndarray,
+    rate: np.ndarray,
+    layout: tuple,
+    links: tuple,
+    diffusivity: tuple,
+    keep: tuple,
+    out: np.ndarray,
+) -> None:
+    """out = a out + b f + ∇·(k ∇f), where `keep` is (a, b), and k = per_rate × rate + constant.
+
+    Each link joins every cell to the two that are its reach away, and has a weight in ∇². What one cell gains
+    along a link the other loses.
+    """
+    rows, n, _ = layout
+    (reaches, weights), (per_rate, constant), (of_out, of_f) = links, diffusivity, keep
+    # omp parallel for schedule(static)
+    for r in range(len(rows)):
+        start = rows[r]
+        # omp simd
+        for k in range(n):
+            put(
+                out,
+                0,
+                start + k,
+                (of_out * at(out, 0, start + k) if of_out else 0.0) + of_f * at(f, 0, start + k),
+            )
+        for link in range(len(reaches)):
+            weighted_diffusivity = (weights[link] * per_rate, weights[link] * constant)
+            _along_link(f, rate, start, n, reaches[link], weighted_diffusivity, out)
+
+
+def _midway_cell(
+    start: np.ndarray, end: np.ndarray, p: int, share: float, inflow: np.ndarray, i: int
+) -> None:
+    put(inflow, 0, i, 0.5 * (at(start, 0, p) + at(end, 0, p)) + share * at(inflow, 0, i))
+
+
+# pythran export midway(float64[:,:] order(C), float64[:,:] order(C), (int64[:], int, (int, int, int)), float, float64[:,:] order(C))
+def midway(start: np.ndarray, end: np.ndarray, layout: tuple, share: float, inflow: np.ndarray) -> None:
+    """Replace the field `inflow` by a share of itself, plus the mean of the packed `start` and `end`."""
+    rows, n, _ = layout
+    # omp parallel for schedule(static)
+    for r in range(len(rows)):
+        first = rows[r]
+        # omp simd
+        for k in range(n):
+            _midway_cell(start, end, r * n + k, share, inflow, first + k)

@@ -1,0 +1,87 @@
+"""What the last two steps say of the next one: its velocity, and the drift of its mean stress."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._interfaces.transform import Instant
+from .sample import Sample
+from .walls import Walls
+
+# A line through two steps is followed for no more than this many times their distance apart.
+_FURTHEST = 2.0
+# The share of the extrapolation that is stable is about _ALWAYS_STABLE + _STABLE_STIFFNESS / z.
+_ALWAYS_STABLE, _STABLE_STIFFNESS = 0.46, 2.9
+
+
+def trust_for(stiffness: float) -> float:
+    """The share of the extrapolation to take, if the stiffest cell had this z = 2μ Δt ∂d/∂s.
+
+    A stiff cell flows by whatever strain is forecast for it, so the forecast feeds on itself. All of it
+    would then grow a ripple by up to 15% a step. Short steps take all, so the order is kept.
+    """
+    return min(1.0, _ALWAYS_STABLE + _STABLE_STIFFNESS / stiffness) if stiffness else 1.0
+
+
+class Forecast:
+    """A step's velocity is that of its middle. Between steps, the sample's `next` copy holds an earlier one.
+
+    That copy is moved along the same line to make each forecast, so a rejected step loses nothing.
+    """
+
+    def __init__(self, sample: Sample, walls: Walls) -> None:
+        self._sample, self._walls = sample, walls
+        # The time of the present velocity less that of the copy, or None if the copy holds nothing.
+        self._gap: float | None = None
+        self._drift_slope, self._trust = np.zeros((3, 3)), 0.0
+
+    def forget(self) -> None:
+        """Call it before anything else writes to the copy."""
+        self._gap = None
+
+    def hold_walls(self, velocities: np.ndarray) -> None:
+        """The walls are known, not forecast, so both velocities get these on them."""
+        self._walls.hold(velocities, *[self._sample.next_velocity] * (self._gap is not None))
+
+    def instant(self, now: Instant, dt: float) -> Instant:
+        """The means, with the drift that is expected in a step."""
+        return replace(now, drift=now.drift + self._ahead(now, dt) * self._drift_slope)
+
+    def velocity(self, now: Instant, dt: float) -> np.ndarray:
+        """That of the middle of a step."""
+        sample, ahead = self._sample, self._ahead(now, dt)
+        if self._gap is None or not ahead:
+            return sample.velocity
+        self._extrapolate(ahead / self._gap, sample.next_velocity)
+        self._gap = -ahead
+        sample.block.fill_corners(sample.next_velocity, depth=1)
+        sample.block.set_walls(sample.next_velocity, self._walls.held)
+        return sample.next_velocity
+
+    def present_velocity(self, now: Instant, out: np.ndarray) -> None:
+        """That at the end of the last step, but for its walls and ghosts."""
+        known = self._gap is not None
+        out[...] = self._sample.next_velocity if known else self._sample.velocity
+        self._extrapolate(self._ahead(now, 0.0) / (self._gap or 1.0), out)
+
+    def accept(self, before: Instant, now: Instant, trust: float, had_velocity: bool) -> None:
+        gap = (before.step + now.step) / 2
+        self._gap, self._trust = gap if had_velocity else None, trust
+        self._drift_slope = (now.drift - before.drift) / gap * bool(before.step)
+
+    def memory(self) -> dict[str, Any]:
+        return {"gap": self._gap, "trust": self._trust, "drift_slope": self._drift_slope.tolist()}
+
+    def restore(self, memory: dict[str, Any]) -> None:
+        self._gap, self._trust, self._drift_slope = (
+            memory["gap"],
+            memory["trust"],
+            np.array(memory["drift_slope"]),
+        )
+
+    def _ahead(self, now: Instant, dt: float) -> float:
+        return self._trust * (now.step + min(dt, _FURTHEST * now.step)) / 2
+
+    def _extrapolate(self, reach: float, earlier: np.ndarray) -> None:
+        self._sample.block.combine(1 + reach, self._sample.velocity, -reach, earlier)

@@ -1,0 +1,105 @@
+"""The local part of a second-order step, which the implicit and the inertial scheme share.
+
+Given the velocity w of the middle of the step, each cell follows its material back to where it started:
+
+    1. Advect.    σ°, χ° = σⁿ, χⁿ at X − Δt w, less any checkerboard in σⁿ
+    2. Carry.     σ* = σ° + the convection of the stress of the middle of the step
+    3. Relax.     ε, χ* from σ°, χ° at the start, and the trial stress σ* + Δt C : D at the end, by the model
+    4. Release.   σ* ← σ* − C : ε
+    5. Diffuse.   χⁿ⁺¹ from χ*
+
+χ stands for the model's state. σ* still lacks the elastic load Δt C : D, which each scheme adds itself.
+"""
+
+import math
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..._grid import field_kernels
+from ..._interfaces.transform import Motion
+from ..._spec.spec import Spec
+from ..._values.fields import PLASTIC_RATE, STRESS
+from ..control import FIRST_ORDER, SECOND_ORDER, Limits, Usage
+from ..flow import Tally, start_stress
+from ..sample import Sample
+from ..step import Step
+from ..transport.diffusion import Diffusion, diffusing
+from .scheme import Outcome, Scheme
+
+
+class LoadsFirst(Scheme):
+    advects_to_second_order: ClassVar[bool] = True
+
+    def __init__(self, spec: Spec, sample: Sample, motion: Motion) -> None:
+        super().__init__(spec, sample, motion)
+        self.diffusion = Diffusion(sample)
+        self._per_strain = self.elasticity.shear_stiffness / (spec.plasticity.stress_scale() or math.inf)
+
+    def carry_and_relax(self, step: Step, velocity: np.ndarray) -> tuple[Tally, dict[str, float], Usage]:
+        """Returns the tally, the summary of the state, and how much of its limits the step used."""
+        sample, advection, elasticity, flow = self.sample, self.advection, self.elasticity, self.flow
+        self.diffusion.begin(step, self._fastest_rate)
+        advection.begin(velocity, step.length, step.middle)
+        damping = advection.checkerboard_damping()
+        flow.begin()
+        for chunk in self.chunks:
+            advection.find_moves(chunk)
+            advection.advect(chunk, STRESS, start_stress(chunk), damping=damping)
+            for field in sample.state:
+                advection.advect(chunk, field, chunk.of(field), self._ranges[field.name])
+            elasticity.carry_by_midpoint(chunk, sample, velocity, step)
+            flow.relax(chunk, step.length, self.diffusion.inflow(chunk))
+            self.diffusion.note_flow(chunk)
+            elasticity.release(chunk, sample)
+            flow.store(chunk, step.length)
+            advection.track(chunk)
+        tally = flow.total()
+        usage = self._usage(step.length, tally)
+        return tally, self._diffuse(tally), usage
+
+    def accept(self, outcome: Outcome) -> None:
+        self._fastest_rate, self._ranges = outcome.tally.fastest_rate, self._ranges_in(outcome.state)
+
+    def restore(self, memory: dict[str, Any] | None) -> None:
+        self._survey()
+
+    def settle(self) -> None:
+        self._survey()
+
+    @classmethod
+    def limits(cls, spec: Spec) -> Limits:
+        return SECOND_ORDER if spec.plasticity.second_order else FIRST_ORDER
+
+    @classmethod
+    def extra_components(cls, spec: Spec) -> int:
+        return len(diffusing(spec.plasticity.state_fields()))
+
+    def _survey(self) -> None:
+        sample, block = self.sample, self.sample.block
+        *_, mine = field_kernels.summarise(sample.now[PLASTIC_RATE.name], block.rows, block.row_length)
+        self._fastest_rate = max(block.ranks.gather_all(mine))
+        self._ranges = self._ranges_in(sample.summarise(sample.now))
+
+    def _ranges_in(self, summary: dict[str, float]) -> dict[str, tuple[float, float]]:
+        """Advection may make no new extreme."""
+        return {
+            field.name: (summary[f"{field.name}_min"], summary[f"{field.name}_max"])
+            for field in self.sample.state
+        }
+
+    def _diffuse(self, tally: Tally) -> dict[str, float]:
+        sample = self.sample
+        summary = sample.summarise(sample.next)
+        if not diffusing(sample.state_fields):
+            return summary
+        flowed = self._ranges_in(summary)
+        self.diffusion.finish(tally.fastest_rate)
+        for field in diffusing(sample.state_fields):
+            ends = (*flowed[field.name], *self._ranges[field.name])
+            sample.next[field.name].clip(min(ends), max(ends), out=sample.next[field.name])
+        return sample.summarise(sample.next)
+
+    def _usage(self, dt: float, tally: Tally) -> Usage:
+        error = max(tally.rate_jump * dt * self._per_strain, tally.state_error)
+        return self.control.judge(error, plastic_strain=tally.fastest_rate * dt)
