@@ -1,14 +1,15 @@
-"""Initial fields: the paper's defects, smoothed noise, and arrays from files."""
+"""Initial fields: the paper's defects, smoothed noise, arrays from files, and values within shapes."""
 
 import qsep
 
 from ._file import File
+from ._marked import Marked
 from ._random import Random
 from ._shapes import Cylinder, Gaussians, Helix, Peak
 
-__all__ = ["Cylinder", "File", "Gaussians", "Helix", "Peak", "Random"]
+__all__ = ["Cylinder", "File", "Gaussians", "Helix", "Marked", "Peak", "Random"]
 
 
 @qsep.hookimpl
 def qsep_plugins() -> list[type[qsep.InitialField]]:
-    return [Gaussians, Helix, Cylinder, Random, File]
+    return [Gaussians, Helix, Cylinder, Random, File, Marked]

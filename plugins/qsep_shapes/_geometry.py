@@ -1,6 +1,8 @@
-"""What the shapes share: lengths, the box's axes, and the checks of size and place."""
+"""What the shapes share: lengths, the box's axes, and distances to layers and corners."""
 
-from collections.abc import Sequence
+import itertools
+import math
+from collections.abc import Iterator, Sequence
 from functools import reduce
 from typing import Annotated
 
@@ -50,24 +52,12 @@ def slab(region: Region, centre: Point, axis: int, width: float | None) -> np.nd
     return distance
 
 
-def check_thickness(setting: Setting, what: str, widths: Sequence[float | None]) -> None:
-    for axis in varying_axes(setting):
-        width, cell = widths[axis], setting.grid.spacing[axis]
-        if width is not None and width < cell * (1 - ROUNDING):
-            raise ValueError(
-                f"the {what} is thinner than a cell: {width:.4g} m along {'xyz'[axis]}, "
-                f"where a cell is {cell:.4g} m. Make it larger, or use more cells"
-            )
-
-
-def check_bounds(setting: Setting, what: str, centre: Point, widths: Sequence[float | None]) -> None:
-    """Along a periodic axis too, a shape that misses the box is more likely a slip than an image."""
-    check_thickness(setting, what, widths)
-    for axis in varying_axes(setting):
-        width, half = widths[axis], setting.grid.size[axis] / 2
-        if width is not None and abs(centre[axis]) - width / 2 >= half * (1 - ROUNDING):
-            raise ValueError(
-                f"the {what} is outside the box: along {'xyz'[axis]} it spans {centre[axis] - width / 2:.4g} "
-                f"to {centre[axis] + width / 2:.4g} m, and the box {-half:.4g} to {half:.4g} m. "
-                "The origin is the box's centre, and a bare number is in metres"
-            )
+def images(region: Region, middle: Sequence[float], reach: Sequence[float]) -> Iterator[list[np.ndarray]]:
+    """The cells' offsets from each image of a shape that extends to `reach` on either side of its middle."""
+    setting, nearest = region.setting, Shape.offsets(region, middle)
+    choices = []
+    for axis, period in enumerate(setting.grid.size):
+        repeats = setting.wraps[axis] and axis in varying_axes(setting)
+        most = math.ceil(reach[axis] / period) if repeats else 0
+        choices.append([nearest[axis] + image * period for image in range(-most, most + 1)])
+    return map(list, itertools.product(*choices))

@@ -37,6 +37,7 @@ TRANSFORMS = {
 FIELDS = {
     "random": {"correlation_length": "1.5 cells"},
     "file": {"path": "chi.npy"},
+    "shape": {"shape": {"kind": "sphere", "radius": "4 mm"}, "inside": "random", "outside": 550},
     "lammps": {
         "path": "glass.dump",
         "energy": "pe",

@@ -8,6 +8,7 @@ from ._boundary import check_boundary
 from ._common import ConformanceError
 from ._field import check_field
 from ._model import check_model
+from ._shape import check_shape
 from ._solver import check_solver
 from ._transform import check_transform
 
@@ -16,6 +17,7 @@ __all__ = [
     "check_boundary",
     "check_field",
     "check_model",
+    "check_shape",
     "check_solver",
     "check_transform",
 ]
