@@ -2,7 +2,7 @@
 
     python examples/loading_pictures.py docs/images [NAME ...]
 
-All nine take about a minute.
+All nine take about 15 s.
 """
 
 import sys
