@@ -18,8 +18,9 @@ from .elasticity import Elasticity
 
 # A shorter step seldom cures a failed solve or an overflow, so few are tried.
 _FEW_TRIES = 3
-# For the iteration around a solver that takes only the compact operator.
-_TOLERANCE, _MOST_ITERATIONS = 1e-6, 5000
+# For the iteration around a solver that takes only the compact operator. A field that is rough from cell
+# to cell needs about 25 iterations for each cell across the grid.
+_TOLERANCE, _ITERATIONS_FOR_A_CELL = 1e-6, 200
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,9 @@ def _iterated(kind: str, block: Block, solve_compact: Solve) -> Solve:
 
         return precondition
 
-    return ConjugateGradients(kind, block, preconditioner_for, _TOLERANCE, _MOST_ITERATIONS)
+    return ConjugateGradients(
+        kind, block, preconditioner_for, _TOLERANCE, _ITERATIONS_FOR_A_CELL * max(block.cells)
+    )
 
 
 def solver_bytes(spec: Spec, ranks: int, staggered: bool) -> float:
