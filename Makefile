@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-KERNELS := $(shell find framework plasticity plugins -name '*kernels.py') \
+KERNELS := $(shell find framework plasticity plugins -name '*kernels.py' -o -name _stz_strips.py) \
 	$(addprefix framework/qsep/,indexing.py _base/cell_algebra.py _base/row_sums.py _base/stencil.py)
 
 .PHONY: install demo test lint bench

@@ -98,3 +98,26 @@ for walls in ("", "z"):
 """
     done = mpirun(2, script)
     assert done.returncode == 0, done.stderr
+
+
+def test_any_wall_that_copies_its_nearest_cell_is_insulated():
+    class Copied(qsep.BoundaryCondition):
+        kind: str = "copied"
+
+        def ghost_weights(self, diffusing):
+            return np.array([[1.0, 0.0], [1.0, 0.0]])
+
+    dye = np.random.default_rng(0).uniform(size=(11, 5, 7))
+    theirs = spread(dye, FULL, 0.01, 4, "z", overrides={"boundary.z": Copied()})
+    np.testing.assert_allclose(theirs.field("dye"), spread(dye, FULL, 0.01, 4, "z").field("dye"), rtol=1e-13)
+
+
+def test_a_nan_of_a_rejected_step_is_forgotten():
+    class Touchy(Dye):
+        def relax(self, cells):
+            super().relax(cells)
+            cells.state["dye"] += np.nan if cells.step > 0.02 else 0.0
+
+    dye = np.random.default_rng(0).uniform(size=(11, 5, 7))
+    times = spread(dye, FULL, 0.3, 1, overrides={"plasticity": Touchy(), "time.step": None}).history["time"]
+    assert np.diff(times).min() > 0.004

@@ -24,6 +24,10 @@ PATHS = {
         lambda t: (1 + erf((t - 0.8137) / 5e-4)) / 2,
         lambda t: np.exp(-(((t - 0.8137) / 5e-4) ** 2)) / (5e-4 * np.sqrt(np.pi)),
     ),
+    "slow, after a jolt": (
+        lambda t: np.minimum(t / 1e-3, 1) + np.sin(10 * np.pi * t) / 2,
+        lambda t: 1e3 * (t < 1e-3) + 5 * np.pi * np.cos(10 * np.pi * t),
+    ),
     "triangle": (lambda t: abs((t / 0.13 - 1) % 4 - 2) - 1, lambda t: np.sign((t / 0.13 - 1) % 4 - 2) / 0.13),
 }
 XZ = np.outer((1.0, 0, 0), (0, 0, 1))
@@ -117,6 +121,25 @@ def test_walls_that_start_from_rest_are_still_warned_of_if_they_leak():
 
     with pytest.warns(qsep.QsepWarning, match="flows through them"):
         qsep.run(driven("walls", "sine", boundary={"z": Pressed()}))
+
+
+def test_walls_that_start_suddenly_carry_the_state_no_faster_than_advection_can():
+    class Sine(qsep.InitialField):
+        kind: str = "sine"
+
+        def values(self, region):
+            return 600 + 20 * np.sin(2 * np.pi * region.centres()[0] / 0.02)
+
+    class Conveyor(qsep.BoundaryCondition):
+        kind: str = "conveyor"
+
+        def wall_velocities(self, time):
+            return np.outer((1, 1), (0.04 * (time >= 0.5), 0, 0))
+
+    sections = {"grid": {"cells": [32, 1, 3]}, "plasticity": "stz", "initial": {"chi": Sine()}}
+    result = qsep.run(driven("walls", "sine", boundary={"z": Conveyor()}, **sections))
+    # Once round the box.
+    np.testing.assert_allclose(result.field("chi"), result.field("chi", 0), atol=2.5)
 
 
 def shaken_glass(scheme="implicit"):

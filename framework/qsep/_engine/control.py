@@ -30,16 +30,16 @@ class Limits(NamedTuple):
     plastic_strain: float  # Of a cell, at the default tolerance.
     applied_strain: float  # Likewise.
     growth: float
-    stretch: float  # The share of a step by which equal steps may fall short of a time, before one is added.
+    overshoot: float  # Equal steps to a time may together be this share of one step too long.
     trend_gain: float  # The power of the error's growth by which the next step is shortened.
 
 
 # The estimate is of a first-order step's error, so a second-order step may have more of it.
 FIRST_ORDER = Limits(
-    error=1.0, plastic_strain=0.005, applied_strain=0.002, growth=1.2, stretch=0.0, trend_gain=0.0
+    error=1.0, plastic_strain=0.005, applied_strain=0.002, growth=1.2, overshoot=0.0, trend_gain=0.0
 )
 SECOND_ORDER = Limits(
-    error=5.0, plastic_strain=0.009, applied_strain=0.004, growth=2.0, stretch=0.3, trend_gain=0.25
+    error=5.0, plastic_strain=0.009, applied_strain=0.004, growth=2.0, overshoot=0.3, trend_gain=0.25
 )
 
 
@@ -80,7 +80,9 @@ class StepControl:
         by_caps = max(
             strain_rate / (self._limits.applied_strain * self._tightening), speed / _COURANT, 1 / limit
         )
-        return remaining / _steps_in(max(remaining * by_caps, remaining / self.wanted - self._limits.stretch))
+        return remaining / _steps_in(
+            max(remaining * by_caps, remaining / self.wanted - self._limits.overshoot)
+        )
 
     def judge(self, error: float, plastic_strain: float) -> Usage:
         """Raises Rejected if an adaptive step was far too long."""

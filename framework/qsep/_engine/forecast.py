@@ -32,7 +32,8 @@ class Forecast:
 
     def __init__(self, sample: Sample, walls: Walls) -> None:
         self._sample, self._walls = sample, walls
-        # The time of the present velocity less that of the copy, or None if the copy holds nothing.
+        # The time of the present velocity less that of the copy, or None if the copy holds nothing. It
+        # is negative while the copy is a forecast.
         self._gap: float | None = None
         self._drift_slope, self._trust = np.zeros((3, 3)), 0.0
 
@@ -42,14 +43,15 @@ class Forecast:
 
     def hold_walls(self, velocities: np.ndarray) -> None:
         """The walls are known, not forecast, so both velocities get these on them."""
-        self._walls.hold(velocities, *[self._sample.next_velocity] * (self._gap is not None))
+        others = [] if self._gap is None else [self._sample.next_velocity]
+        self._walls.hold(velocities, *others)
 
     def instant(self, now: Instant, dt: float) -> Instant:
         """The means, with the drift that is expected in a step."""
         return replace(now, drift=now.drift + self._ahead(now, dt) * self._drift_slope)
 
-    def velocity(self, now: Instant, dt: float) -> np.ndarray:
-        """That of the middle of a step."""
+    def make_velocity(self, now: Instant, dt: float) -> np.ndarray:
+        """That of the middle of a step. It takes the place of the copy."""
         sample, ahead = self._sample, self._ahead(now, dt)
         if self._gap is None or not ahead:
             return sample.velocity
@@ -61,14 +63,18 @@ class Forecast:
 
     def present_velocity(self, now: Instant, out: np.ndarray) -> None:
         """That at the end of the last step, but for its walls and ghosts."""
-        known = self._gap is not None
-        out[...] = self._sample.next_velocity if known else self._sample.velocity
-        self._extrapolate(self._ahead(now, 0.0) / (self._gap or 1.0), out)
+        if self._gap is None:
+            out[...] = self._sample.velocity
+        else:
+            out[...] = self._sample.next_velocity
+            self._extrapolate(self._ahead(now, 0.0) / self._gap, out)
 
-    def accept(self, before: Instant, now: Instant, trust: float, had_velocity: bool) -> None:
+    def accept(self, before: Instant, now: Instant, trust: float) -> None:
         gap = (before.step + now.step) / 2
-        self._gap, self._trust = gap if had_velocity else None, trust
-        self._drift_slope = (now.drift - before.drift) / gap * bool(before.step)
+        # The velocity before the first step was not solved for.
+        self._gap, self._trust = gap if before.step else None, trust
+        if before.step:
+            self._drift_slope = (now.drift - before.drift) / gap
 
     def memory(self) -> dict[str, Any]:
         return {"gap": self._gap, "trust": self._trust, "drift_slope": self._drift_slope.tolist()}

@@ -38,6 +38,11 @@ class Loading:
         by_walls = self.walls.gradient(self.walls.at(now.time * (1 + SAME_TIME)), self._sample.geometry)
         return norm(self.motion.gradient(now) + by_walls)
 
+    def added_speed(self, now: Instant) -> float:
+        """The cells a second that the walls add to the flow, by their change since the last step."""
+        walls = self.walls
+        return walls.speed(walls.at(now.time * (1 + SAME_TIME)) - walls.held) if walls.exist else 0.0
+
     def stated_horizon(self, now: Instant, until: float) -> Horizon:
         """From the corners and the longest steps that the plugins state."""
         corner = self._next_corner(now)

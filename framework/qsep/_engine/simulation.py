@@ -27,6 +27,11 @@ _COLUMNS = [f"{name}_{component}" for name in ("strain", "stress") for component
 _STEPS_BETWEEN_CAUTIONS = 16
 
 
+def _check_advection(dt: float, speed: float) -> None:
+    if dt * speed > 1:
+        raise beyond_limit("the advection limit", dt, 1 / speed)
+
+
 class Simulation:
     """Every rank makes the same calls, and gets the same numbers and errors."""
 
@@ -67,7 +72,7 @@ class Simulation:
         sample, block = self.sample, self.block
         start.fill(self.spec, sample)
         self._loading.walls.hold(self._loading.walls.at(0.0))
-        self._speed = self._loading.walls.speed()
+        self._speed = self._loading.walls.speed(self._loading.walls.held)
         preflight.check_step(self.spec, self.matrix)
         try:
             self._totals = {**sample.summarise(sample.now), **self._totals}
@@ -89,9 +94,10 @@ class Simulation:
             dt, target = self._propose(until)
             end = target if dt == target - time else max(time + dt, math.nextafter(time, math.inf))
             try:
-                if dt * self._speed > 1:
-                    raise beyond_limit("the advection limit", dt, 1 / self._speed)
-                return self._accept(self.scheme.attempt(self.now, end))
+                _check_advection(dt, self._speed)
+                outcome = self.scheme.attempt(self.now, end)
+                _check_advection(dt, outcome.balance.speed)
+                return self._accept(outcome)
             except Rejected as fault:
                 self._control.reject(dt, time, tries, fault)
 
@@ -100,12 +106,12 @@ class Simulation:
         now, loading, control = self.scheme.outlook(self.now, self.now.step), self._loading, self._control
         rate, stated = loading.strain_rate(now), loading.stated_horizon(now, until)
         limit = min(stated.longest, self.scheme.longest_step(rate))
-        dt = control.propose(stated.target - now.time, rate, self._speed, limit)
+        speed = self._speed + loading.added_speed(now)
+        dt = control.propose(stated.target - now.time, rate, speed, limit)
         if control.fixed or (watched := loading.watched_horizon(now, stated, dt)) == stated:
             return dt, stated.target
-        return control.propose(
-            watched.target - now.time, rate, self._speed, min(dt, watched.longest)
-        ), watched.target
+        dt = control.propose(watched.target - now.time, rate, speed, min(dt, watched.longest))
+        return dt, watched.target
 
     def _accept(self, outcome: Outcome) -> None:
         before, now, tally, totals = self.now, outcome.now, outcome.tally, self._totals
@@ -175,7 +181,7 @@ class Simulation:
             "scheme": self.scheme.memory(),
             "last_error": self._control.last_error,
             "walls": self._loading.walls.held.tolist(),
-            "fastest": {name: lookout.fastest for name, lookout in self._loading.lookouts.items()},
+            "strides": {name: lookout.stride for name, lookout in self._loading.lookouts.items()},
         }
 
     def restore(self, memory: dict[str, Any]) -> None:
@@ -193,8 +199,8 @@ class Simulation:
         # Format 1 lacks the rest.
         self._control.last_error = memory.get("last_error", 1.0)
         walls.held = np.array(memory.get("walls", walls.at(self.time)))
-        for name, fastest in memory.get("fastest", {}).items():
-            self._loading.lookouts[name].fastest = fastest
+        for name, stride in memory.get("strides", {}).items():
+            self._loading.lookouts[name].stride = stride
         self.block.fill_corners(sample.velocity)
         self.block.set_walls(sample.velocity, walls.held)
         self.scheme.restore(memory.get("scheme"))

@@ -65,15 +65,15 @@ class Walls:
         for axis in reversed(self._walled):
             lower, upper = velocities[axis]
             gradient += share * np.outer(upper - lower, geometry.inverse[axis]) / self._size[axis]
-            # Where two walls meet, the edge belongs to the later axis.
+            # Where two walls meet, the edge belongs to the later axis, which leaves n − 1 of n rows.
             share *= 1 - 1 / self._sample.block.cells[axis]
         return gradient
 
-    def speed(self) -> float:
+    def speed(self, velocities: np.ndarray) -> float:
         """The most cells that those beside a wall cross in a second, with a linear profile between walls."""
         block, fastest = self._sample.block, 0.0
         for axis in self._walled:
-            beside = self.held[axis] + (self.held[axis, ::-1] - self.held[axis]) / (2 * block.cells[axis])
+            beside = velocities[axis] + (velocities[axis, ::-1] - velocities[axis]) / (2 * block.cells[axis])
             fastest = max(fastest, float(np.abs(beside @ self._sample.geometry.to_cells.T).sum(axis=1).max()))
         return fastest
 

@@ -225,6 +225,8 @@ class Block:
 
     def combine(self, a: float, x: np.ndarray, b: float, y: np.ndarray) -> None:
         """y = a x + b y, without the ghosts."""
+        if b == 0:
+            y.fill(0.0)  # Or a NaN that a rejected step left there would survive.
         field_kernels.combine(float(a), x, float(b), y, self.rows, self.row_length)
 
     def to_cells(self, inverse: np.ndarray) -> np.ndarray:

@@ -16,7 +16,8 @@ class BoundaryCondition(Plugin):
     def ghost_weights(self, diffusing: bool) -> np.ndarray:
         """The 2×2 matrix from the two cells inside a wall to the two ghosts outside it, each nearest first.
 
-        `diffusing` is true for the state and the plastic rate as diffusion sees them.
+        `diffusing` is true for the state and the plastic rate as diffusion sees them. If the nearest ghost
+        then equals the nearest cell, the wall is insulated.
         """
         return np.array([[2.0, -1.0], [3.0, -2.0]])
 

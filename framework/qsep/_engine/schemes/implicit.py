@@ -1,9 +1,9 @@
 """The default scheme: second order in time, with one solve and an exact projection.
 
-1. Forecast.  w̃, the velocity of the middle of the step, from the last two steps
-2. Flow.      σ* and χⁿ⁺¹, carried and loaded by w̃, as `loads_first.py` has it
-3. Control.   Correct the box's motion, if it is to hold some of the mean stress
-4. Project.   σⁿ⁺¹ = σ* + Δt C : D, with the w for which ∇·σⁿ⁺¹ = 0
+Forecast.  w̃, the velocity of the middle of the step, from the last two steps
+Flow.      σ* and χⁿ⁺¹, carried and loaded by w̃, as `loads_first.py` has it
+Correct.   The box's motion, if that is to hold some of the mean stress
+Project.   σⁿ⁺¹ = σ* + Δt C : D, with the w for which ∇·σⁿ⁺¹ = 0
 """
 
 from typing import Any, ClassVar
@@ -36,9 +36,9 @@ class Implicit(LoadsFirst):
         forecast, dt = self.forecast, end - now.time
         step = self.loading.step(forecast.instant(now, dt), end)
         forecast.hold_walls(step.walls)
-        tally, state, usage = self.carry_and_relax(step, forecast.velocity(now, dt))
+        tally, state, usage = self.carry_and_relax(step, forecast.make_velocity(now, dt))
         step, after = self.loading.conclude(step, now, tally.stress)
-        forecast.forget()
+        forecast.forget()  # The projection overwrites its copy.
         return Outcome(step, now, after, tally, self.projection.project(step), state, usage)
 
     def accept(self, outcome: Outcome) -> None:
@@ -46,7 +46,7 @@ class Implicit(LoadsFirst):
         model = self.spec.plasticity
         # A first-order model does not tell its stiffness, and its own error is larger than a forecast's.
         trust = trust_for(outcome.tally.stiffness) if model.second_order else 0.0
-        self.forecast.accept(outcome.before, outcome.now, trust, had_velocity=bool(outcome.before.step))
+        self.forecast.accept(outcome.before, outcome.now, trust)
 
     def settle(self) -> None:
         super().settle()

@@ -2,11 +2,11 @@
 
 Given the velocity w of the middle of the step, each cell follows its material back to where it started:
 
-    1. Advect.    σ°, χ° = σⁿ, χⁿ at X − Δt w, less any checkerboard in σⁿ
-    2. Carry.     σ* = σ° + the convection of the stress of the middle of the step
-    3. Relax.     ε, χ* from σ°, χ° at the start, and the trial stress σ* + Δt C : D at the end, by the model
-    4. Release.   σ* ← σ* − C : ε
-    5. Diffuse.   χⁿ⁺¹ from χ*
+    Advect.    σ°, χ° = σⁿ, χⁿ at X − Δt w, less any checkerboard in σⁿ
+    Carry.     σ* = σ° + the convection of the stress of the middle of the step
+    Relax.     ε, χ* from σ°, χ° at the start, and the trial stress σ* + Δt C : D at the end, by the model
+    Release.   σ* ← σ* − C : ε
+    Diffuse.   χⁿ⁺¹ from χ*
 
 χ stands for the model's state. σ* still lacks the elastic load Δt C : D, which each scheme adds itself.
 """
@@ -29,11 +29,14 @@ from .scheme import Outcome, Scheme
 
 
 class LoadsFirst(Scheme):
+    """It loads each cell before it lets it flow, where the published scheme does the reverse."""
+
     advects_to_second_order: ClassVar[bool] = True
 
     def __init__(self, spec: Spec, sample: Sample, motion: Motion) -> None:
         super().__init__(spec, sample, motion)
         self.diffusion = Diffusion(sample)
+        # From a plastic strain to the stress that it relaxes, as a share of the model's scale.
         self._per_strain = self.elasticity.shear_stiffness / (spec.plasticity.stress_scale() or math.inf)
 
     def carry_and_relax(self, step: Step, velocity: np.ndarray) -> tuple[Tally, dict[str, float], Usage]:

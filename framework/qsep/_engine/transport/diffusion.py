@@ -13,7 +13,6 @@ import math
 import numpy as np
 
 from ..._base.compiled import require_compiled
-from ..._base.tensors import IDENTITY
 from ..._interfaces.plasticity import State, StateField
 from ..._values.fields import PLASTIC_RATE, Rank
 from ..chunks import Chunk
@@ -26,11 +25,11 @@ require_compiled(diffusion_kernels)
 
 _SAFETY = 0.8
 _MOST_CYCLES = 1000
-_MIRROR = IDENTITY[:2, :2]
+_COPY_OF_THE_NEAREST = (1.0, 0.0)
 
 
 def cycles_for(name: str, number: float) -> int:
-    """`number` is the share of a cell's value that one cycle would take. It must stay below 1."""
+    """`number` is the share of a cell's value that a single cycle would take. No cycle may take it all."""
     if number > _MOST_CYCLES:
         raise Rejected(f"{name} diffuses too fast", 0.5 * _MOST_CYCLES / number)
     return max(1, math.ceil(number / _SAFETY))
@@ -46,14 +45,14 @@ class Diffusion:
     def __init__(self, sample: Sample) -> None:
         self._sample, self._block = sample, sample.block
         self._fields = diffusing(sample.state_fields)
-        # Each holds q, and then the field in square brackets.
+        # Each holds q, and then the field that the second D acts on, ½ (fⁿ + f*) + q/2m.
         self._midway = {field.name: self._block.field(1) for field in self._fields}
         self._cycles: dict[str, int] = {}
         self._spare: np.ndarray | None = None
         self._insulated = [
             axis
             for axis, boundary in enumerate(self._block.boundaries)
-            if not boundary.wraps and np.array_equal(boundary.ghost_weights(True), _MIRROR)
+            if not boundary.wraps and np.array_equal(boundary.ghost_weights(True)[0], _COPY_OF_THE_NEAREST)
         ]
 
     def begin(self, step: Step, last_fastest_rate: float) -> None:
@@ -61,10 +60,8 @@ class Diffusion:
             return
         offsets, weights = links_of(step.middle.to_cells)
         self._links = offsets @ self._block.strides, step.length * weights
-        self._depth, self._spread = (
-            int(np.abs(offsets).max(initial=1)),
-            2 * step.length * np.abs(weights).sum(),
-        )
+        self._depth = int(np.abs(offsets).max(initial=1))  # The ghost layers that the links reach.
+        self._spread = 2 * step.length * np.abs(weights).sum()  # The share that a unit diffusivity takes.
         now = self._sample.now
         self._fill_rate(now[PLASTIC_RATE.name])
         for field in self._fields:
@@ -126,7 +123,9 @@ class Diffusion:
         block.combine(-1.0, start, float(add), out)
         source = start
         for count in range(cycles - 1):
-            cycle(source, source := self._spare[count % 2, None], of_target=0.0, of_source=1.0)
+            target = self._spare[count % 2, None]
+            cycle(source, target, of_target=0.0, of_source=1.0)
+            source = target
         cycle(source, out, of_target=1.0, of_source=1.0)
 
 

@@ -87,7 +87,7 @@ def remap(sample: Sample, shear: Shear) -> None:
     slide = _Slide(block, shear)
     for name in sample.fields:
         slide(sample.now[name], whole)
-    lower, upper = whole - shear.cells // 2, whole + -shear.cells // 2
+    lower, upper = whole - shear.cells // 2, whole - math.ceil(shear.cells / 2)
     if upper == lower:
         slide(sample.velocity, lower)
     else:
