@@ -29,6 +29,7 @@ from ._interfaces.deviatoric import DeviatoricModel as DeviatoricModel
 from ._interfaces.field import InitialField as InitialField
 from ._interfaces.field import Region as Region
 from ._interfaces.plasticity import Cells as Cells
+from ._interfaces.plasticity import Conditions as Conditions
 from ._interfaces.plasticity import PlasticityModel as PlasticityModel
 from ._interfaces.plasticity import SecondOrderCells as SecondOrderCells
 from ._interfaces.plasticity import State as State

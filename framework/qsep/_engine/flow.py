@@ -61,8 +61,8 @@ class Flow:
         self._bounded = [field for field in sample.state if field.is_bounded]
         self.begin()
 
-    def begin(self) -> None:
-        self._state_error, self._strayed = 0.0, False
+    def begin(self, time: float = 0.0) -> None:
+        self._time, self._state_error, self._strayed = time, 0.0, False
 
     def relax(self, chunk: Chunk, dt: float, inflow: State) -> None:
         """From the chunk's trial stress, find its plastic strain and update its state."""
@@ -79,7 +79,9 @@ class Flow:
     def _cells(self, chunk: Chunk, dt: float) -> Cells:
         chunk.pack(self._sample.now[PLASTIC_RATE.name], last_rate := chunk.of(PLASTIC_RATE))
         state = {field.name: chunk.of(field)[0] for field in self._sample.state}
-        return Cells(self._material, dt, chunk.of(STRESS), last_rate[0], state, plastic_strain(chunk))
+        return Cells(
+            self._material, dt, chunk.of(STRESS), last_rate[0], state, plastic_strain(chunk), time=self._time
+        )
 
     def _apply(self, update: Callable[[Any], float | None], cells: Cells) -> None:
         state, strain = dict(cells.state), cells.plastic_strain

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.errors import RunError, suggest
 from .backward_euler import NEARLY_ALL, solve_drop
-from .plasticity import Cells, PlasticityModel, SecondOrderCells, State
+from .plasticity import Cells, Conditions, PlasticityModel, SecondOrderCells, State
 from .trapezoid import relax_by_trapezoid
 
 _SUB_STEP_DROP = 0.002
@@ -17,17 +17,20 @@ _LEAST_STRESS = 1e-30
 
 
 class DeviatoricModel(PlasticityModel):
-    """Dpl = d σ₀/s. Give d and the state's rates as functions of arrays, each element of which is a cell."""
+    """Dpl = d σ₀/s. Give d and the state's rates as functions of arrays, each element of which is a cell.
+
+    Beside its fields, the state that they are given has `state.material` and `state.time`.
+    """
 
     @abstractmethod
     def stress_scale(self) -> float:
         """A typical flow stress in Pa, against which errors are weighed."""
 
     @abstractmethod
-    def flow_rate(self, stress: np.ndarray, state: State) -> np.ndarray:
+    def flow_rate(self, stress: np.ndarray, state: Conditions) -> np.ndarray:
         """d ≥ 0, in 1/s, at the deviatoric stress s > 0. It must not fall as s rises."""
 
-    def state_rates(self, stress: np.ndarray, rate: np.ndarray, state: State) -> State:
+    def state_rates(self, stress: np.ndarray, rate: np.ndarray, state: Conditions) -> State:
         """The time derivative of each state field that changes, given s and d."""
         return {}
 
@@ -39,11 +42,13 @@ class DeviatoricModel(PlasticityModel):
         with np.errstate(all="ignore"):
             deviator, trial = self._loaded(cells)
             guess = np.minimum(drop_per_rate * cells.last_rate, NEARLY_ALL * trial)
-            early = self._changes(cells.step, trial - guess, guess / drop_per_rate, cells.state)
-            midway = dict(cells.state)
+            midway = cells.conditions(cells.state, 0.5)
+            early = self._changes(cells.step, trial - guess, guess / drop_per_rate, midway)
             for name, change in early.items():
                 midway[name] = (midway[name] + 0.5 * change).clip(fields[name].lower, fields[name].upper)
-            drop = solve_drop(lambda *at: drop_per_rate * self._rate(*at), trial, guess, midway)
+            drop = solve_drop(
+                lambda s, at: drop_per_rate * self._rate(s, cells.conditions(at, 1.0)), trial, guess, midway
+            )
             error = 0.0
             for name, change in self._changes(cells.step, trial - drop, drop / drop_per_rate, midway).items():
                 cells.state[name] += change
@@ -69,7 +74,7 @@ class DeviatoricModel(PlasticityModel):
             busy: slice | np.ndarray = slice(None)
             for _ in range(_MOST_SUB_STEPS):
                 stress = start[busy] - drop[busy]
-                state = {name: values[busy] for name, values in cells.state.items()}
+                state = cells.conditions({name: values[busy] for name, values in cells.state.items()}, 0.5)
                 rate = self._rate(stress, state)
                 # The absolute value turns a rate of −0 into 0.
                 step = np.minimum(left[busy], np.minimum(most, stress / 2) / np.abs(twice_shear * rate))
@@ -89,7 +94,7 @@ class DeviatoricModel(PlasticityModel):
         deviator, stress = cells.deviator()
         return deviator, np.maximum(stress, _LEAST_STRESS * self.stress_scale(), out=stress)
 
-    def _rate(self, stress: np.ndarray, state: State) -> np.ndarray:
+    def _rate(self, stress: np.ndarray, state: Conditions) -> np.ndarray:
         rate = np.asarray(self.flow_rate(stress, state))
         if rate.min() < 0:
             raise RunError(
@@ -97,7 +102,9 @@ class DeviatoricModel(PlasticityModel):
             )
         return rate
 
-    def _changes(self, step: float | np.ndarray, stress: np.ndarray, rate: np.ndarray, state: State) -> State:
+    def _changes(
+        self, step: float | np.ndarray, stress: np.ndarray, rate: np.ndarray, state: Conditions
+    ) -> State:
         rates = self.state_rates(stress, rate, state)
         if unknown := sorted(rates.keys() - state.keys()):
             cause = f"The state_rates of '{self.kind}' name '{unknown[0]}', which is not a state field"

@@ -53,12 +53,21 @@ class StateField:
         return f"{self.name} is {amount}, outside its valid range {left}{self.lower:g}, {self.upper:g}{right}"
 
 
+class Conditions(State):
+    """What a rate function is given: the state's arrays by name, and the `material` and the `time` in s."""
+
+    def __init__(self, state: State, material: Material, time: float) -> None:
+        super().__init__(state)
+        self.material, self.time = material, time
+
+
 @dataclass
 class Cells:
     """Some thousands of cells, side by side. Tensors are (6, n), as xx, yy, zz, xy, yz, xz.
 
     A model reads `stress`, as it would be with no flow in this step, and the plastic rate of the last step.
-    It fills `plastic_strain` with this step's, and updates the arrays of `state` in place.
+    It fills `plastic_strain` with this step's, and updates the arrays of `state` in place. The step starts
+    at `time`.
     """
 
     material: Material
@@ -67,6 +76,12 @@ class Cells:
     last_rate: np.ndarray
     state: State
     plastic_strain: np.ndarray
+    _: KW_ONLY
+    time: float = 0.0
+
+    def conditions(self, state: State, share: float) -> Conditions:
+        """A state of these cells, when a share of the step has passed."""
+        return Conditions(state, self.material, self.time + share * self.step)
 
     def deviator(self) -> tuple[np.ndarray, np.ndarray]:
         """σ₀, and s = √(σ₀:σ₀/2)."""

@@ -13,7 +13,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from .backward_euler import NEARLY_ALL, solve_drop
-from .plasticity import SecondOrderCells, State, StateField, deviator_of, size_of
+from .plasticity import Conditions, SecondOrderCells, State, StateField, deviator_of, size_of
 
 _STIFF = 8.0
 _STIFFEST = 1e100
@@ -24,8 +24,8 @@ _WEIGHT = "late weight"
 
 def relax_by_trapezoid(
     cells: SecondOrderCells,
-    rate_at: Callable[[np.ndarray, State], np.ndarray],
-    changes_at: Callable[[np.ndarray, np.ndarray, State], State],
+    rate_at: Callable[[np.ndarray, Conditions], np.ndarray],
+    changes_at: Callable[[np.ndarray, np.ndarray, Conditions], State],
     fields: Mapping[str, StateField],
     least_stress: float,
 ) -> float:
@@ -35,8 +35,9 @@ def relax_by_trapezoid(
 
     early_drop, start = deviator_of(cells.start_stress)
     np.maximum(start, least_stress, out=start)
-    start_rate = rate_at(start, cells.state)
-    rise = np.maximum(rate_at(start * (1 + _NUDGE), cells.state) - start_rate, 0.0)
+    at_start = cells.conditions(cells.state, 0.0)
+    start_rate = rate_at(start, at_start)
+    rise = np.maximum(rate_at(start * (1 + _NUDGE), at_start) - start_rate, 0.0)
     y = np.fmin(rise * (drop_per_rate / _NUDGE) / start, _STIFFEST, out=cells.stiffness) / _STIFF
     share = 0.5 / (1 + y * y / (1 + y))
     early = np.minimum(share * drop_per_rate * start_rate, start / 2)
@@ -50,7 +51,9 @@ def relax_by_trapezoid(
     late = np.clip(drop_per_rate * cells.last_rate - early, 0.0, NEARLY_ALL * trial)
 
     def changes(midway: State) -> State:
-        return changes_at((start + trial - late) / 2, (early + late) / drop_per_rate, midway)
+        return changes_at(
+            (start + trial - late) / 2, (early + late) / drop_per_rate, cells.conditions(midway, 0.5)
+        )
 
     def advanced(changes: State, part: float) -> State:
         state = dict(cells.state)
@@ -59,11 +62,15 @@ def relax_by_trapezoid(
             state[name] = moved.clip(fields[name].lower, fields[name].upper)
         return state
 
+    def asked(stress: np.ndarray, ending: State) -> np.ndarray:
+        state = cells.conditions(ending, 1.0)
+        return state.pop(_WEIGHT) * rate_at(stress, state)
+
     # The state at the end depends on the drop. A second pass halves a cold glass's error; more add little.
     found = first = changes(cells.state)
     for _ in range(2 if first else 1):
         ending = {**advanced(found, 1.0), _WEIGHT: (1 - share) * drop_per_rate}
-        late = solve_drop(lambda s, at: at[_WEIGHT] * rate_at(s, _without_weight(at)), trial, late, ending)
+        late = solve_drop(asked, trial, late, ending)
         found = changes(advanced(found, 0.5))
 
     np.multiply(deviator, late / (twice_shear * trial), out=cells.plastic_strain)
@@ -72,7 +79,3 @@ def relax_by_trapezoid(
     for name, change in found.items():
         cells.state[name] += change
     return float(max(errors, default=0.0))
-
-
-def _without_weight(state: State) -> State:
-    return {name: values for name, values in state.items() if name != _WEIGHT}

@@ -30,7 +30,10 @@ _WEIGHTS = np.array([1.0, 1.0, 1.0, 2.0, 2.0, 2.0])
 
 
 def check_model(model: Any, *, stress_range: float = 1.5, **sections: Any) -> None:
-    """Check each update on random cells, with stresses of up to `stress_range` times the model's scale."""
+    """Check each update on random cells, with stresses of up to `stress_range` times the model's scale.
+
+    Each step starts halfway to `time.end`.
+    """
     spec = small_spec(plasticity=model, **sections)
     model = spec.plasticity
     check_keys(model)
@@ -38,7 +41,7 @@ def check_model(model: Any, *, stress_range: float = 1.5, **sections: Any) -> No
         require(
             min(field.diffusivity, field.plastic_diffusivity) >= 0, f"{field.name} must not diffuse backwards"
         )
-    cells = _random_cells(model, spec.material, stress_range)
+    cells = replace(_random_cells(model, spec.material, stress_range), time=spec.time.end / 2)
     short, long = (replace(cells, step=_step_to_relax(model, cells, share)) for share in (1e-4, 1e-2))
     for update in (model.relax, model.relax_explicitly):
         for sample in (short, long):
@@ -132,7 +135,8 @@ def _subset(cells: Cells, places: np.ndarray) -> Cells:
     """A copy, whose plastic strain is left for the model to fill."""
     stress, last_rate = np.ascontiguousarray(cells.stress[:, places]), cells.last_rate[places]
     state = {name: values[places] for name, values in cells.state.items()}
-    return Cells(cells.material, cells.step, stress, last_rate, state, np.full_like(stress, np.nan))
+    garbage = np.full_like(stress, np.nan)
+    return replace(cells, stress=stress, last_rate=last_rate, state=state, plastic_strain=garbage)
 
 
 def _updated(update: _Update, cells: Cells) -> Cells:

@@ -54,7 +54,7 @@ class Explicit(Scheme):
         sample, advection, elasticity, flow = self.sample, self.advection, self.elasticity, self.flow
         push = push_of(step)
         advection.begin(sample.velocity, step.length, step.before)
-        flow.begin()
+        flow.begin(step.end - step.length)
         for chunk in self.chunks:
             for field in (STRESS, *sample.state):
                 chunk.pack(sample.now[field.name], chunk.of(field))

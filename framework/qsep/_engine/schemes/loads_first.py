@@ -45,7 +45,7 @@ class LoadsFirst(Scheme):
         self.diffusion.begin(step, self._fastest_rate)
         advection.begin(velocity, step.length, step.middle)
         damping = advection.checkerboard_damping()
-        flow.begin()
+        flow.begin(step.end - step.length)
         for chunk in self.chunks:
             advection.find_moves(chunk)
             advection.advect(chunk, STRESS, start_stress(chunk), damping=damping)
