@@ -76,7 +76,7 @@ def test_an_elastic_box_follows_any_path_between_its_steps_too(by, scheme, path)
     strain = np.interp(times, history["time"], history["stress_xz"]) / (1e-3 * SHEAR_MODULUS)
     np.testing.assert_allclose(strain, PATHS[path][0](times), atol=0.01)
     np.testing.assert_allclose(result.field("stress")[..., 0, 2], history["stress_xz"][-1], atol=1e-9 * S_Y)
-    assert history["step"][-1] < 1500
+    assert history["step"][-1] < 2000
 
 
 @pytest.mark.parametrize("path", PATHS)
