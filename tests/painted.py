@@ -10,9 +10,17 @@ class Painted:
     path, wave_time, times = None, 1.0, np.array([0.0, 1.0])
 
     def __init__(
-        self, cells, size=(2.0, 2.0, 1.0), matrix=None, wraps=(True,) * 3, origin=(0, 0, 0), **fields
+        self,
+        cells,
+        size=(2.0, 2.0, 1.0),
+        matrix=None,
+        wraps=(True,) * 3,
+        origin=(0, 0, 0),
+        phases=(),
+        **fields,
     ):
         self.grid, self.wraps = qsep.Grid(cells=cells, size=size), wraps
+        self.spec = {"phases": list(phases)}
         self.fields, self._functions = tuple(fields), fields
         self._matrix, self._origin = np.eye(3) if matrix is None else np.array(matrix), np.array(origin)
 

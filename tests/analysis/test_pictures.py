@@ -119,6 +119,7 @@ def test_an_animation_has_every_frame(run, tmp_path):
         ("plot_profile", {"axis": "w"}, "axis"),
         ("plot_stress_strain", {"component": "xw"}, "'xw'"),
         ("render", {"background": 900, "ceiling": 600}, "above the background"),
+        ("render", {"opacity": 1.5}, "from 0 to 1"),
         ("render", {"eta": float("nan")}, "positive"),
         ("animate", {"path": "film.mp4"}, "gif"),
         ("find_bands", {"level": 1}, "between 0 and 1"),

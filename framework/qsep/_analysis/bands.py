@@ -10,13 +10,12 @@ from dataclasses import dataclass
 from dataclasses import field as dataclass_field
 
 import numpy as np
-from scipy import ndimage
 
 from .._base.errors import SpecError
 from .._base.tensors import to_matrix
 from ..indexing import COLUMN, ROW
 from .lattice import Lattice
-from .regions import Connected, connected_regions
+from .regions import Connected, connected_regions, severs
 from .scalars import Run, Scalar, as_result, axis_index, read_scalar
 
 _LEAST_CONTRAST = 1e-4  # Of the field's size. Less may be rounding.
@@ -31,7 +30,8 @@ class Band:
     """A band in physical space, in metres.
 
     `width` is its median full width at half height. It `spans` the box if it closes on itself, or runs from
-    wall to wall, in each of its directions. `profile` is the field's mean at each `distance` from its middle.
+    wall to wall, in each of its directions, or if it cuts through a sample that has voids. `profile` is the
+    field's mean at each `distance` from its middle.
     """
 
     normal: np.ndarray
@@ -59,13 +59,15 @@ def find_bands(run: Run, field: str | None = None, frame: int = -1, *, level: fl
 
 
 def bands_in(scalar: Scalar, level: float = 0.5) -> list[Band]:
-    values, lattice = scalar.values, scalar.lattice
+    values, lattice = scalar.own_values, scalar.lattice
     background, peak = float(np.median(values)), values.max()
     if not peak - background > _LEAST_CONTRAST * np.abs(values).max():
         return []
     threshold = background + level * (peak - background)
-    raised = values > threshold
-    structure = _structure(raised, lattice)
+    raised = scalar.values > threshold
+    structure = _structure(raised, scalar.counted, lattice)
+    if scalar.counted is not None:
+        raised &= scalar.counted
     bands = []
     for members in _families(structure[raised]):
         family = np.zeros_like(raised)
@@ -76,20 +78,18 @@ def bands_in(scalar: Scalar, level: float = 0.5) -> list[Band]:
     return sorted(bands, key=lambda band: -band.area)
 
 
-def _structure(raised: np.ndarray, lattice: Lattice) -> np.ndarray:
+def _structure(raised: np.ndarray, counted: np.ndarray | None, lattice: Lattice) -> np.ndarray:
     """The local mean of n nᵀ over the surface of the raised cells, as (nx, ny, nz, 6) with unit trace."""
-    modes = ["wrap" if wraps else "nearest" for wraps in lattice.wraps]
     solid, spacing = raised.astype(np.float32), lattice.spacing
     cell = spacing[lattice.resolved].min()
-    slopes = [
-        ndimage.gaussian_filter(solid, np.clip(cell / spacing, 0.8, 1), order=order, mode=modes)
-        for order in np.eye(3, dtype=int)
-    ]
+    slopes = [lattice.blur(solid, np.clip(cell / spacing, 0.8, 1), order) for order in np.eye(3, dtype=int)]
     gradient = np.tensordot((cell * np.linalg.inv(lattice.edges).T).astype(np.float32), slopes, 1)
+    if counted is not None:  # Where a band meets a void, it has no face.
+        solid, gradient = solid * counted, gradient * counted
     # Volume over half the surface. The average must reach from a band's faces to its middle.
     thickness = 2 * cell * solid.sum() / np.linalg.norm(gradient, axis=0).sum()
     reach = np.clip(0.6 * thickness / spacing, 1, lattice.cells)
-    six = [ndimage.gaussian_filter(gradient[i] * gradient[j], reach, mode=modes) for i, j in zip(ROW, COLUMN)]
+    six = [lattice.blur(gradient[i] * gradient[j], reach) for i, j in zip(ROW, COLUMN)]
     trace = np.maximum(six[0] + six[1] + six[2], np.finfo(np.float32).tiny)
     return np.stack(six, axis=-1) / trace[..., None]
 
@@ -135,7 +135,7 @@ def _measure(
     normal = normal * np.sign(normal[np.abs(normal).argmax()])
     distance = _normal_line(normal, lattice)
     starts = lattice.to_space(_spread(region.cells))
-    lines = lattice.sample(scalar.values, starts[:, None] + distance[:, None] * normal)
+    lines = scalar.sample(starts[:, None] + distance[:, None] * normal)
     low, high = _extent(distance, lines, np.full(len(lines), threshold))
     # A cell that is barely raised adds its whole volume, so it is a whole cell thick.
     thickness = np.maximum(high - low, 2 * (distance[1] - distance[0]))
@@ -144,7 +144,10 @@ def _measure(
     low, high = _extent(
         distance, lines, (background + np.nanmax(tops, axis=1)) / 2, np.nanargmax(tops, axis=1)
     )
-    width, spans = float(np.median(high - low)), region.reach >= directions
+    width = float(np.median(high - low))
+    spans = region.reach >= directions or (
+        scalar.counted is not None and severs(cells, scalar.counted, lattice)
+    )
     depth = np.prod(lattice.spacing[~lattice.resolved])
     if not spans and area / depth < (_LEAST_ASPECT * width) ** directions:
         return None
@@ -165,7 +168,7 @@ def _normal_line(normal: np.ndarray, lattice: Lattice) -> np.ndarray:
 def _extent(
     distance: np.ndarray, lines: np.ndarray, levels: np.ndarray, starts: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Where each line first falls to its level, or meets a wall, on each side of its start or middle."""
+    """Where each line first falls to its level, or leaves the solid, each side of its start or middle."""
     index, rows = np.arange(len(distance)), np.arange(len(lines))
     start = len(distance) // 2 if starts is None else starts[:, None]
     outside = ~(lines > levels[:, None])
@@ -183,6 +186,6 @@ def _extent(
 
 def _profile(scalar: Scalar, middles: np.ndarray, normal: np.ndarray, width: float) -> tuple[np.ndarray, ...]:
     distance = width * np.linspace(-3, 3, 121)
-    lines = scalar.lattice.sample(scalar.values, middles[:, None] + distance[:, None] * normal)
+    lines = scalar.sample(middles[:, None] + distance[:, None] * normal)
     inside = ~np.isnan(lines).all(axis=0)
     return distance[inside], np.nanmean(lines[:, inside], axis=0)

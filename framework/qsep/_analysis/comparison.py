@@ -9,6 +9,7 @@ import numpy as np
 from .._base.errors import SpecError, suggest
 from .._storage.result import Result
 from .lattice import Lattice
+from .phases import Phases, extended, sample_counted
 from .scalars import Run, as_result
 
 _POINTS_AT_ONCE = 2**15
@@ -29,8 +30,8 @@ def compare(first: Run, second: Run, fields: Sequence[str] | None = None) -> Com
     """Compare two runs at the frame times that they share, whatever their grids and transforms.
 
     The second is interpolated linearly at the first's cell centres, in physical space. The norm is the rms
-    over the box of the absolute value, the 2-norm or the Frobenius norm. Cells beyond the second's walls are
-    left out.
+    over the box of the absolute value, the 2-norm or the Frobenius norm. Cells beyond the second's walls, or
+    in a void of either run, are left out.
     """
     one, other = as_result(first), as_result(second)
     frames = _shared_frames(one, other)
@@ -73,18 +74,26 @@ def _norms(one: Result, other: Result, name: str, frame: int, other_frame: int) 
     gradient = other.velocity_gradient(other_frame) if name == "velocity" else None
     if gradient is not None:
         others = others - other.positions(other_frame) @ gradient.T
+    counted = Phases.of(one, frame).counted(one, name)
+    other_counted = Phases.of(other, other_frame).counted(other, name)
+    if other_counted is not None:
+        others = extended(others, other_counted, other_lattice)
     gap = size = count = 0.0
     for start in range(0, len(values), _POINTS_AT_ONCE):
         here = values[start : start + _POINTS_AT_ONCE].astype(float)
         cells = np.unravel_index(np.arange(start, start + len(here)), lattice.cells)
         points = lattice.to_space(np.stack(cells, axis=-1))
-        there = other_lattice.sample(others, points)
+        there = sample_counted(others, other_counted, other_lattice, points)
         if gradient is not None:
             there += points @ gradient.T
         inside = ~np.isnan(there[:, 0])
+        if counted is not None:
+            inside &= counted[cells]
         gap += np.square(here - there)[inside].sum()
         size += np.square(here)[inside].sum()
         count += inside.sum()
+    if not count and (counted is not None or other_counted is not None):
+        raise SpecError(f"The runs have no solid in the same place at {one.times[frame]:.7g} s")
     if not count:
         raise SpecError("No cell of the first run lies between the walls of the second. Swap the two")
     return math.sqrt(gap / count), math.sqrt(size / count)

@@ -9,14 +9,27 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 from .._base.errors import SpecError, suggest
 from .._storage.result import Result
 
 COLOURS = "inferno"
+# Light needs something to fall on, so this is inferno with steel in place of its black.
+LIT_COLOURS = LinearSegmentedColormap.from_list(
+    "steel_inferno",
+    [
+        (0, "#c3cfdd"),
+        (0.2, "#9891c4"),
+        *((q, colormaps[COLOURS](q)) for q in np.linspace(0.42, 0.92, 9)),
+        (1, "#f5e651"),
+    ],
+)
+_PHASE_COLOURS = ("#1fb5a8", "#3d8bf2", "#7cc242", "#a9825a")
 _PREFIXES = dict(zip(range(-12, 13, 3), ("p", "n", "µ", "m", "", "k", "M", "G", "T")))
 _BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "fontsize": 7}
 _NAMES = {"chi": "χ", "stress": "deviatoric stress", "velocity": "speed"}
@@ -44,7 +57,7 @@ def figure_for(axes: Axes | None, width: float = 5.6, height: float = 3.8) -> tu
 
 def with_prefix(unit: str, values: Any) -> tuple[float, str]:
     """A factor to divide by, and the unit that goes with it."""
-    size = float(np.abs(values).max(initial=0))
+    size = float(np.nanmax(np.abs(values), initial=0))
     if unit not in ("m", "s", "Pa", "m/s") or not 0 < size < math.inf:
         return 1.0, unit
     power = min(12, max(-12, 3 * math.floor(math.log10(size * 2) / 3)))
@@ -65,12 +78,16 @@ def time_label(result: Result, frame: int) -> str:
     return rf"$t = {digits}" + (rf" \times 10^{{{int(power)}}}" if power else "") + r"\ t_s$"
 
 
-def add_legend(axes: Axes, labels: Sequence[str], lines: Sequence[Any]) -> None:
-    place = _BESIDE if len(lines) > 6 else {"fontsize": 9}
+def add_legend(axes: Axes, labels: Sequence[str], lines: Sequence[Any], loc: str = "best") -> None:
+    place = _BESIDE if len(lines) > 6 else {"fontsize": 9, "loc": loc}
     # Matplotlib drops a label that starts with an underscore, so the words go in afterwards.
     legend = axes.legend(lines, ["run"] * len(lines), frameon=False, **place)
     for text, label in zip(legend.get_texts(), labels):
         text.set_text(literal(label))
+
+
+def phase_colour(index: int) -> str:
+    return _PHASE_COLOURS[index % len(_PHASE_COLOURS)]
 
 
 def line_style(index: int) -> dict[str, Any]:

@@ -1,10 +1,11 @@
 """Where a frame's cells are in physical space, and values between them."""
 
 import itertools
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
+from scipy import ndimage
 
 from .._storage.result import Result
 
@@ -39,6 +40,11 @@ class Lattice:
         """Whether each axis has more than one cell."""
         return np.greater(self.cells, 1)
 
+    @property
+    def walled(self) -> Self:
+        """The same cells, with no periodic axis."""
+        return replace(self, wraps=(False,) * 3)
+
     def to_space(self, indices: np.ndarray) -> np.ndarray:
         return self.first + indices @ self.edges.T
 
@@ -48,6 +54,17 @@ class Lattice:
     def corners(self) -> np.ndarray:
         """The box's eight corners, with z varying fastest."""
         return self.to_space(np.array(list(itertools.product(*[(-0.5, n - 0.5) for n in self.cells]))))
+
+    def blur(self, values: np.ndarray, cells: Any, order: Any = 0) -> np.ndarray:
+        """A Gaussian mean over so many cells, or with `order`, its slope along an axis."""
+        modes = ["wrap" if wraps else "nearest" for wraps in self.wraps]
+        return ndimage.gaussian_filter(values, cells, order=order, mode=modes)
+
+    def padded(self, values: np.ndarray) -> np.ndarray:
+        """With one layer of ghosts: periodic images, or copies at a wall."""
+        lines = [np.arange(-1, n + 1) for n in self.cells]
+        rules = zip(lines, self.cells, self.wraps)
+        return values[np.ix_(*(line % n if wraps else line.clip(0, n - 1) for line, n, wraps in rules))]
 
     def sample(self, values: np.ndarray, points: np.ndarray) -> np.ndarray:
         """Trilinear values of an (nx, ny, nz, …) array at (…, 3) physical points; NaN beyond a wall."""

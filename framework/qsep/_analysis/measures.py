@@ -6,6 +6,7 @@ import numpy as np
 
 from .._storage.result import Result
 from .bands import find_bands
+from .phases import fraction_fields
 from .scalars import driven_component
 
 
@@ -23,7 +24,7 @@ def measures(result: Result) -> dict[str, Any]:
         "final_strain": float(strain[-1]),
         "localisation": float(history["localisation"][-1]),
     }
-    if not result.fields:
+    if set(result.fields) <= set(fraction_fields(result)):
         return row
     bands = find_bands(result)
     row.update(bands=len(bands), spanning_bands=sum(band.spans for band in bands))

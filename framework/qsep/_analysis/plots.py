@@ -4,7 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
 
 from .._base.errors import SpecError, suggest
 from .._storage.result import Result
@@ -19,10 +21,12 @@ from .figures import (
     line_style,
     literal,
     new_figure,
+    phase_colour,
     time_label,
     with_prefix,
 )
 from .lattice import Lattice
+from .outlines import outlines
 from .scalars import (
     AXES,
     Run,
@@ -79,10 +83,17 @@ def plot_slice(
     index = count // 2 if index is None else index
     if not -count <= index < count:
         raise SpecError(f"index: {index} is outside the {count} cells along {AXES[across]}")
-    values, corners = scalar.values.take(index, across), _layer_corners(scalar.lattice, across, index % count)
-    (length, length_unit), (scale, unit) = with_prefix("m", corners), with_prefix(scalar.unit, values)
+    index %= count
+    basis = _layer_basis(scalar.lattice, across)
+    values, corners = scalar.values.take(index, across), _layer_corners(scalar.lattice, across, index, basis)
+    own = values if scalar.counted is None else values[scalar.counted.take(index, across)]
+    own = own if own.size else scalar.own_values
+    (length, length_unit), (scale, unit) = with_prefix("m", corners), with_prefix(scalar.unit, own)
     figure, axes = figure_for(axes, 7.0, 3.8)
     mesh = axes.pcolormesh(*corners / length, values / scale, cmap=COLOURS, rasterized=True)
+    mesh.set_clim(own.min() / scale, own.max() / scale)
+    if scalar.phases:
+        _outline_phases(axes, mesh, scalar, across, index, basis / length)
     first, second = (f"${name}$ ({length_unit})" for name in AXES.replace(AXES[across], ""))
     axes.set(xlabel=first, ylabel=second, title=time_label(result, frame))
     wide, tall = np.ptp(corners, axis=(1, 2))
@@ -98,17 +109,33 @@ def _quiet_axis(result: Result) -> int:
     return min((1, 2, 0), key=lambda axis: (result.grid.cells[axis] > 1, strained[axis]))
 
 
-def _layer_corners(lattice: Lattice, across: int, index: int) -> np.ndarray:
+def _layer_basis(lattice: Lattice, across: int) -> np.ndarray:
+    """Of the orthonormal bases of a layer's plane, the nearest to the two physical axes, as columns."""
+    within = [axis for axis in range(3) if axis != across]
+    plane = np.linalg.qr(lattice.edges[:, within])[0]
+    left, _, right = np.linalg.svd(plane[within].T)
+    return plane @ left @ right
+
+
+def _layer_corners(lattice: Lattice, across: int, index: int, basis: np.ndarray) -> np.ndarray:
     """The corners of a layer's cells, as (2, m + 1, n + 1) coordinates in its own plane."""
     lines = [
         np.array([index]) if a == across else np.arange(n + 1) - 0.5 for a, n in enumerate(lattice.cells)
     ]
     points = lattice.to_space(np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).squeeze(across))
-    within = [axis for axis in range(3) if axis != across]
-    # Of the orthonormal bases of the plane, this is the nearest to the two physical axes.
-    plane = np.linalg.qr(lattice.edges[:, within])[0]
-    left, _, right = np.linalg.svd(plane[within].T)
-    return np.moveaxis(points @ plane @ left @ right, -1, 0)
+    return np.moveaxis(points @ basis, -1, 0)
+
+
+def _outline_phases(
+    axes: Axes, mesh: QuadMesh, scalar: Scalar, across: int, index: int, basis: np.ndarray
+) -> None:
+    """Draws round each phase, and cuts the voids out of the mesh."""
+    for number, path in outlines(scalar, across, index, basis):
+        colour = "0.15" if number is None else phase_colour(number)
+        patch = axes.add_patch(PathPatch(path, fill=False, edgecolor=colour, linewidth=0.9, zorder=2))
+        if number is None and scalar.counted is not None:
+            mesh.set_clip_path(patch)
+            mesh.set_visible(len(path) > 0)
 
 
 def plot_profile(
@@ -147,7 +174,8 @@ def plot_profile(
 def _layer_means(scalar: Scalar, across: int) -> tuple[np.ndarray, np.ndarray]:
     dual = np.linalg.inv(scalar.lattice.edges)[across]
     heights = (dual @ scalar.lattice.first + np.arange(scalar.lattice.cells[across])) / np.linalg.norm(dual)
-    return heights, scalar.values.mean(axis=tuple(axis for axis in range(3) if axis != across))
+    values = np.ma.masked_array(scalar.values, False if scalar.counted is None else ~scalar.counted)
+    return heights, values.mean(axis=tuple(axis for axis in range(3) if axis != across)).filled(np.nan)
 
 
 def plot_summary(

@@ -9,6 +9,7 @@ from scipy import ndimage
 
 from .lattice import Lattice
 
+_LEAST_PIECE = 0.02  # Of the solid.
 _Links = dict[int, list[tuple[int, np.ndarray]]]
 
 
@@ -41,6 +42,20 @@ def connected_regions(mask: np.ndarray, lattice: Lattice) -> Iterator[Connected]
             touches_both = (cells.min(axis=0) == 0) & (cells.max(axis=0) == np.subtract(mask.shape, 1))
             walls = np.count_nonzero(touches_both & lattice.resolved & ~wrapping)
             yield Connected(cells, int(np.linalg.matrix_rank(loops) + walls))
+
+
+def severs(cells: tuple[np.ndarray, ...], solid: np.ndarray, lattice: Lattice) -> bool:
+    """Whether the solid, without these cells, has another sizeable piece, or reaches in fewer directions."""
+    cut = np.zeros_like(solid)
+    cut[cells] = True
+    # Regions join at corners, so they would leak through a thin, slanting cut.
+    cut = ndimage.maximum_filter(lattice.padded(cut), 3)[1:-1, 1:-1, 1:-1]
+    least = _LEAST_PIECE * np.count_nonzero(solid)
+    whole, parted = (
+        [region.reach for region in connected_regions(mask, lattice) if len(region.cells) > least]
+        for mask in (solid, solid & ~cut)
+    )
+    return len(parted) > len(whole) or sum(parted) < sum(whole)
 
 
 def _links(labels: np.ndarray, wrapping: np.ndarray) -> _Links:

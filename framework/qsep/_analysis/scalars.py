@@ -12,6 +12,7 @@ from .._storage.result import Result, load
 from .._values.fields import DEFAULT_FIELDS, OPTIONAL_FIELDS, Rank, rank_of
 from ..indexing import COMPONENTS
 from .lattice import Lattice
+from .phases import Phases, extended, fraction_fields, sample_counted
 
 Run = Result | str | os.PathLike[str]
 Runs = Run | Sequence[Run] | Mapping[str, Run]
@@ -20,12 +21,23 @@ AXES = "xyz"
 
 @dataclass(frozen=True)
 class Scalar:
-    """One number for each cell of a frame."""
+    """One number for each cell of a frame. Outside the `counted` cells, it is only carried on from them."""
 
     name: str
     unit: str
     values: np.ndarray
     lattice: Lattice
+    phases: Phases
+    counted: np.ndarray | None
+
+    @property
+    def own_values(self) -> np.ndarray:
+        """Those that colour scales and measures may use."""
+        return self.values if self.counted is None else self.values[self.counted]
+
+    def sample(self, points: np.ndarray) -> np.ndarray:
+        """Values at physical points; NaN beyond a wall, and in a void."""
+        return sample_counted(self.values, self.counted, self.lattice, points)
 
 
 def as_result(run: Run) -> Result:
@@ -65,8 +77,9 @@ def axis_index(axis: str) -> int:
 
 def default_field(result: Result) -> str:
     """The stored field that shows bands best: the model's first state field, or else a measure of flow."""
-    state = [name for name in result.fields if name not in DEFAULT_FIELDS + OPTIONAL_FIELDS]
-    stored = state + [name for name in OPTIONAL_FIELDS + DEFAULT_FIELDS if name in result.fields]
+    fractions = fraction_fields(result)
+    state = [name for name in result.fields if name not in (*DEFAULT_FIELDS, *OPTIONAL_FIELDS, *fractions)]
+    stored = state + [name for name in OPTIONAL_FIELDS + DEFAULT_FIELDS if name in result.fields] + fractions
     if not stored:
         raise SpecError("This run stored no field. Name some in output.fields")
     return stored[0]
@@ -88,7 +101,10 @@ def read_scalar(result: Result, name: str | None, frame: int) -> Scalar:
     else:
         choices = [stored, *(f"{stored}_{known}" for known in components)]
         raise SpecError(f"field: {name!r} is not a component. {suggest(name, choices)}")
-    return Scalar(name, result.unit(stored), np.ascontiguousarray(values, float), Lattice.of(result, frame))
+    lattice, phases = Lattice.of(result, frame), Phases.of(result, frame)
+    counted = phases.counted(result, stored)
+    values = np.ascontiguousarray(values, float) if counted is None else extended(values, counted, lattice)
+    return Scalar(name, result.unit(stored), values, lattice, phases, counted)
 
 
 def _magnitude(block: np.ndarray, rank: Rank) -> np.ndarray:

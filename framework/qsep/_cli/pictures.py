@@ -103,11 +103,14 @@ def render(
     eta: Annotated[float, Option(help="A larger value hides more of the background.")] = 2.0,
     azimuth: Annotated[float, Option(help="Degrees about z, from a view along y.")] = 25.0,
     elevation: Annotated[float, Option(help="Degrees above the x–y plane.")] = 18.0,
+    opacity: Annotated[
+        float, Option(help="Of a sample's surfaces, from 0 to 1, which hides its inside.")
+    ] = 0.35,
     fps: Annotated[float, Option(help="An animation's frames a second.")] = 6.0,
 ) -> None:
     """Draw a field through the deformed box, as a picture or an animation."""
     look = {"background": background, "ceiling": ceiling, "azimuth": azimuth, "elevation": elevation}
-    options: dict[str, Any] = {**look, "a": a, "eta": eta}
+    options: dict[str, Any] = {**look, "a": a, "eta": eta, "opacity": opacity}
     with reported_errors():
         runs = _runs(folders)
         if animate or (out and out.suffix.lower() == ".gif"):

@@ -1,0 +1,152 @@
+"""A sample as a lit, translucent body: its surfaces, among the layers of the volume picture."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.colors import Colormap, Normalize, to_rgb
+from scipy import ndimage
+
+from .figures import phase_colour
+from .lattice import Lattice
+from .scalars import Scalar
+from .volume import Opacity, Rays, glow_palette, shade_numbers, unpremultiplied
+
+# Directions to the lamps, as right, up and into the screen.
+_KEY_LIGHT = np.array([-0.45, 0.65, -0.61])
+_FILL_LIGHT = np.array([0.8, -0.1, -0.59])
+_HIGHLIGHT = (_KEY_LIGHT - [0, 0, 1]) / np.linalg.norm(_KEY_LIGHT - [0, 0, 1])
+# In cells. The eye sees ripples in a surface's slope long before it does in its place.
+_NORMAL_SMOOTHING = 1.0
+# A cut by the box's face is no real surface, so it counts as this share of one.
+_CUT_THICKNESS = 0.5
+
+
+@dataclass(frozen=True)
+class Look:
+    """`opacity` is that of a surface seen face on, where the field is at its background."""
+
+    glow: Opacity
+    colours: Normalize
+    colour_map: Colormap
+    opacity: float
+
+
+class _Surface:
+    """The contour at 1/2 of a fraction. Its arrays have a ghost layer, to reach the box's faces."""
+
+    def __init__(self, level: np.ndarray, lattice: Lattice) -> None:
+        self.level, cells = level, level[1:-1, 1:-1, 1:-1]
+        self._slopes = [
+            lattice.padded(lattice.blur(cells, _NORMAL_SMOOTHING, order)) for order in np.eye(3, dtype=int)
+        ]
+        self._dual = np.linalg.inv(lattice.edges) * lattice.spacing.min()
+
+    def normals(self, points: np.ndarray) -> np.ndarray:
+        return np.stack([_at(slope, points) for slope in self._slopes], axis=-1) @ self._dual
+
+
+def _at(padded: np.ndarray, points: np.ndarray) -> np.ndarray:
+    return ndimage.map_coordinates(padded, points.T + 1, order=1, mode="nearest")
+
+
+class _Body:
+    """Paints the places where rays meet a surface. Points are (n, 3) indices of the lattice."""
+
+    def __init__(self, scalar: Scalar, look: Look, view: np.ndarray) -> None:
+        lattice, phases = scalar.lattice.walled, scalar.phases
+        self.solid = None if phases.solid is None else _Surface(phases.solid_level, lattice)
+        self.named = [_Surface(level, lattice) for level in phases.named_levels]
+        self._values, self._look, self._view = lattice.padded(scalar.values), look, view
+
+    def solid_at(self, points: np.ndarray) -> np.ndarray:
+        return np.ones(len(points)) if self.solid is None else _at(self.solid.level, points)
+
+    def paint(self, points: np.ndarray, normals: np.ndarray, thickness: np.ndarray | float) -> np.ndarray:
+        """The premultiplied colour of the sample's outside: that of the field, tinted in a named phase."""
+        look, values = self._look, _at(self._values, points)
+        colour = look.colour_map(look.colours(values))[:, :3]
+        for number, phase in enumerate(self.named):
+            share = 0.45 * (_at(phase.level, points) > 0.5 * self.solid_at(points))[:, None]
+            colour += share * (to_rgb(phase_colour(number)) - colour)
+        q = (values - look.glow.background) / (look.glow.ceiling - look.glow.background)
+        return self._lit(colour, normals, thickness, look.glow(np.clip(q, 0, 1)))
+
+    def paint_interface(self, number: int, points: np.ndarray) -> np.ndarray:
+        """That of a named phase's boundary with other solid."""
+        colour = np.array(to_rgb(phase_colour(number)))
+        buried = self.solid_at(points) > 0.9
+        return self._lit(colour, self.named[number].normals(points), 1.0, 0.0) * buried[:, None]
+
+    def _lit(
+        self,
+        colour: np.ndarray,
+        normals: np.ndarray,
+        thickness: np.ndarray | float,
+        dense: np.ndarray | float,
+    ) -> np.ndarray:
+        facing = normals @ self._view.T
+        facing /= np.maximum(np.linalg.norm(facing, axis=1, keepdims=True), np.finfo(np.float32).tiny)
+        facing *= np.where(facing[:, 2:] > 0, -1, 1)
+        light = 0.42 + 0.6 * np.maximum(facing @ _KEY_LIGHT, 0) + 0.2 * np.maximum(facing @ _FILL_LIGHT, 0)
+        light += dense * (1 - light)  # A band glows, so it keeps its colour in the shade.
+        gleam = 0.3 * np.maximum(facing @ _HIGHLIGHT, 0) ** 50
+        # A slanting ray goes further through the skin, which marks a body's rim.
+        clear = (1 - self._look.opacity) ** (thickness / np.maximum(-facing[:, 2], 0.2)) * (1 - dense)
+        lit = np.minimum(colour * light[:, None] + gleam[:, None], 1)
+        return np.column_stack([lit, np.ones(len(lit))]) * (1 - clear)[:, None]
+
+
+def composite_body(
+    scalar: Scalar, look: Look, view: np.ndarray, pixels: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """As `composite`, with the surfaces, and with nothing in voids."""
+    lattice = scalar.lattice.walled
+    rays = Rays(lattice, view, pixels, layers=min(pixels // 2, 2 * max(lattice.cells)))
+    body, image = _Body(scalar, look, view), np.zeros((*rays.shape, 4), np.float32)
+    palette = glow_palette(look.glow, look.colours, look.colour_map, rays)
+    shades = rays.stacked(lattice.padded(shade_numbers(scalar.values, look.glow)))
+    surfaces = [surface for surface in (body.solid, *body.named) if surface]
+    levels = [rays.stacked(surface.level) for surface in surfaces]
+
+    def add(where: tuple[np.ndarray, ...], colours: np.ndarray) -> None:
+        image[where] += colours * (1 - image[where][:, 3:])
+
+    def add_cut(leaving: bool) -> None:
+        where, points, axes = rays.at_faces(leaving)
+        cut = body.solid_at(points) > 0.5
+        normals = np.linalg.inv(lattice.edges)[axes[cut]] * lattice.spacing.min()
+        add(tuple(index[cut] for index in where), body.paint(points[cut], normals, _CUT_THICKNESS))
+
+    add_cut(leaving=False)
+    for near, far in zip(rays.bounds, rays.bounds[1:]):
+        window = rays.window(near, far)
+        ends = [[rays.layer(level, depth, window, ghosts=1) for depth in (near, far)] for level in levels]
+        for surface, (before, after) in zip(surfaces, ends):
+            for where, points in _crossings(rays, window, near, far, before, after):
+                if surface is body.solid:
+                    add(where, body.paint(points, surface.normals(points), 1.0))
+                else:
+                    add(where, body.paint_interface(body.named.index(surface), points))
+        middle = (near + far) / 2
+        inside = rays.window(middle)
+        layer = rays.layer(shades, middle, inside, ghosts=1)
+        if layer.max(initial=0) >= palette[:, 3].searchsorted(1e-4):
+            glow = palette.take(layer.astype(np.intp), axis=0, mode="clip")
+            if body.solid:
+                glow *= np.clip(4 * rays.layer(levels[0], middle, inside, ghosts=1) - 2, 0, 1)[..., None]
+            image[inside] += glow * (1 - image[inside][..., 3:])
+    add_cut(leaving=True)
+    return unpremultiplied(image), rays.to_screen
+
+
+def _crossings(
+    rays: Rays, window: tuple[slice, ...], near: float, far: float, before: np.ndarray, after: np.ndarray
+) -> Iterator[tuple[tuple[np.ndarray, ...], np.ndarray]]:
+    """The rays, if any, on which a level passes 1/2 between two depths and inside the box, and where."""
+    found = np.nonzero((before > 0.5) != (after > 0.5))
+    depths = near + (far - near) * (before[found] - 0.5) / (before[found] - after[found])
+    where = tuple(index + part.start for index, part in zip(found, window))
+    points = rays.points(where, depths)
+    if (inside := rays.in_box(points)).any():
+        yield tuple(index[inside] for index in where), points[inside]
