@@ -42,7 +42,7 @@ def test_wave_speeds(transform, longitudinal):
     wave = reference_wave @ np.linalg.inv(run.matrix)
     phase = np.sin(sum(k * run.sample.coordinates(axis, 0.0) for axis, k in enumerate(reference_wave)))
     shape = np.multiply.outer(wave if longitudinal else np.cross(wave, (0.3, 1, 0.1)), phase)
-    run.arrays()["velocity"][...] = 1e-6 * shape
+    run.block.interior(run.sample.velocity)[...] = 1e-6 * shape
     run.restore(run.memory())
     speed = np.sqrt((material.shear + longitudinal * (material.lame + material.shear)) / material.density)
     half_period = np.pi / (speed * np.linalg.norm(wave))
@@ -50,7 +50,7 @@ def test_wave_speeds(transform, longitudinal):
     while run.time < 2 * half_period:
         run.advance(2 * half_period)
         times.append(run.time)
-        amplitudes.append(np.vdot(run.arrays()["velocity"], shape))
+        amplitudes.append(np.vdot(run.block.interior(run.sample.velocity), shape))
     t, a = np.array(times), np.array(amplitudes)
     i = np.flatnonzero(a[:-1] * a[1:] < 0)
     first, second = t[i] - a[i] * (t[i + 1] - t[i]) / (a[i + 1] - a[i])

@@ -173,7 +173,7 @@ def test_release_and_tally(case, shares):
     law = qsep.Material(shear_modulus=SHEAR, bulk_modulus=LAME + 2 * SHEAR / 3).stiffness, shares
     plastic, work, z = case.packed(strain), case.packed(rate), abs(case.plain(stiffness)[..., 0])
     stress_kernels.release(case.packed(start), case.packed(trial), plastic, case.layout, law, stress, work)
-    flow = plastic, work, abs(case.packed(stiffness))
+    flow = plastic, work, abs(case.packed(stiffness)), np.empty((1, 0))
     tally_kernels.tally(flow, case.packed(last), case.layout, 0.5, stress, rate, table)
     drop = plain.elastic(e, LAME, SHEAR)
     new = carried - drop - convection(e, shares[0] * before + shares[1] * (loaded - drop))

@@ -104,3 +104,11 @@ def map_from(m: np.ndarray) -> tuple:
 def mapped(m: tuple, t: tuple) -> tuple:
     xx, yy, zz = weighted(m[XX], t), weighted(m[YY], t), weighted(m[ZZ], t)
     return (xx, yy, zz, weighted(m[XY], t), weighted(m[YZ], t), weighted(m[XZ], t))
+
+
+def hooke(jacobian: tuple, moduli: tuple) -> tuple:
+    """C : sym(J), where `moduli` are λ and μ."""
+    (u, v, w), (lame, shear) = jacobian, moduli
+    swelling = lame * (u[0] + v[1] + w[2])
+    xx, yy, zz = swelling + 2.0 * shear * u[0], swelling + 2.0 * shear * v[1], swelling + 2.0 * shear * w[2]
+    return (xx, yy, zz, shear * (u[1] + v[0]), shear * (v[2] + w[1]), shear * (u[2] + w[0]))

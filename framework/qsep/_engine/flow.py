@@ -10,23 +10,20 @@ import numpy as np
 from .._base.compiled import require_compiled
 from .._base.tensors import norm, to_matrix
 from .._interfaces.plasticity import Cells, SecondOrderCells, State
-from .._spec.spec import Spec
+from .._spec.phases import Solid
 from .._values.fields import PLASTIC_RATE, STRESS, Rank
 from . import tally_kernels
 from .chunks import Chunk
 from .sample import Sample
-from .step import Rejected
+from .step import Rejected, Step
 
 require_compiled(tally_kernels)
+
+_EVERYWHERE = np.empty((1, 0))
 
 
 def start_stress(chunk: Chunk) -> np.ndarray:
     return chunk.scratch("stress at the start", Rank.TENSOR)
-
-
-def _stiffness(chunk: Chunk) -> np.ndarray:
-    """It stays zero unless a second-order model fills it."""
-    return chunk.scratch("stiffness of the flow", Rank.SCALAR)
 
 
 def plastic_strain(chunk: Chunk) -> np.ndarray:
@@ -46,41 +43,75 @@ class Tally:
     rate: float
     square_rate: float
     fastest_rate: float
-    rate_jump: float
     stiffness: float
-    state_error: float
+    # The step's, as a share of the model's scale of stress or of state.
+    error: float
+
+    def beside(self, other: "Tally") -> "Tally":
+        """That of two solids together."""
+        return Tally(
+            self.stress + other.stress,
+            self.dissipation + other.dissipation,
+            self.rate + other.rate,
+            self.square_rate + other.square_rate,
+            max(self.fastest_rate, other.fastest_rate),
+            max(self.stiffness, other.stiffness),
+            max(self.error, other.error),
+        )
 
 
 class Flow:
-    """In each step, call `begin`, then `relax` and `store` for each chunk, and then `total`."""
+    """One solid's. In a step, call `begin`, then `relax` and `count` for each chunk, and then `total`."""
 
-    def __init__(self, spec: Spec, sample: Sample) -> None:
-        self._sample, self._material, self._model = sample, spec.material, spec.plasticity
-        self._second_order = spec.plasticity.second_order
+    def __init__(self, solid: Solid, sample: Sample) -> None:
+        self._sample, self._material, self._model = sample, solid.material, solid.model
+        self._stress, self._rate, self._second_order = (
+            solid.stress.name,
+            solid.rate.name,
+            solid.model.second_order,
+        )
+        # From a plastic strain to the stress that it relaxes, as a share of the model's scale.
+        self._per_strain = 2 * solid.material.shear / (solid.model.stress_scale() or math.inf)
+        self._state = [field for field in sample.state if solid.state_field(field.name)]
         self._table = tally_kernels.new_table(len(sample.block.rows))
-        self._bounded = [field for field in sample.state if field.is_bounded]
-        self.begin()
+        self._bounded = [field for field in self._state if field.is_bounded]
 
-    def begin(self, time: float = 0.0) -> None:
-        self._time, self._state_error, self._strayed = time, 0.0, False
+    def begin(self, step: Step) -> None:
+        self._time, self._dt = step.end - step.length, step.length
+        self._state_error, self._strayed = 0.0, False
 
-    def relax(self, chunk: Chunk, dt: float, inflow: State) -> None:
+    def relax(self, chunk: Chunk, inflow: State) -> None:
         """From the chunk's trial stress, find its plastic strain and update its state."""
-        cells = self._cells(chunk, dt)
+        cells = self._cells(chunk)
         if self._second_order:
-            more = {"start_stress": start_stress(chunk), "inflow": inflow, "stiffness": _stiffness(chunk)[0]}
+            own = {name: values for name, values in inflow.items() if name in cells.state}
+            more = {
+                "start_stress": start_stress(chunk),
+                "inflow": own,
+                "stiffness": self._stiffness(chunk)[0],
+            }
             self._apply(self._model.relax_to_second_order, SecondOrderCells(**vars(cells), **more))
         else:
             self._apply(self._model.relax, cells)
 
-    def relax_explicitly(self, chunk: Chunk, dt: float) -> None:
-        self._apply(self._model.relax_explicitly, self._cells(chunk, dt))
+    def relax_explicitly(self, chunk: Chunk) -> None:
+        self._apply(self._model.relax_explicitly, self._cells(chunk))
 
-    def _cells(self, chunk: Chunk, dt: float) -> Cells:
-        chunk.pack(self._sample.now[PLASTIC_RATE.name], last_rate := chunk.of(PLASTIC_RATE))
-        state = {field.name: chunk.of(field)[0] for field in self._sample.state}
+    def _stiffness(self, chunk: Chunk) -> np.ndarray:
+        """It stays zero unless a second-order model fills it."""
+        return chunk.scratch(f"stiffness of the {self._rate}", Rank.SCALAR)
+
+    def _cells(self, chunk: Chunk) -> Cells:
+        chunk.pack(self._sample.now[self._rate], last_rate := chunk.of(PLASTIC_RATE))
+        state = {field.name: chunk.of(field)[0] for field in self._state}
         return Cells(
-            self._material, dt, chunk.of(STRESS), last_rate[0], state, plastic_strain(chunk), time=self._time
+            self._material,
+            self._dt,
+            chunk.of(STRESS),
+            last_rate[0],
+            state,
+            plastic_strain(chunk),
+            time=self._time,
         )
 
     def _apply(self, update: Callable[[Any], float | None], cells: Cells) -> None:
@@ -101,15 +132,13 @@ class Flow:
                 return True
         return False
 
-    def store(self, chunk: Chunk, dt: float) -> None:
-        """Write the chunk's state and plastic rate to the sample, and count it in the tally."""
+    def count(self, chunk: Chunk, shares: np.ndarray = _EVERYWHERE) -> None:
+        """Write the chunk's plastic rate to the sample, and count its flow by the solid's packed shares."""
         new = self._sample.next
         self._strayed = self._strayed or self.has_strayed(chunk)
-        for field in self._sample.state:
-            chunk.unpack(chunk.of(field), new[field.name])
-        flow, lines = (plastic_strain(chunk), plastic_work(chunk), _stiffness(chunk)), self._table[chunk.part]
-        stress, rate = new[STRESS.name], new[PLASTIC_RATE.name]
-        tally_kernels.tally(flow, chunk.of(PLASTIC_RATE), chunk.layout, dt, stress, rate, lines)
+        flow = plastic_strain(chunk), plastic_work(chunk), self._stiffness(chunk), shares
+        stress, rate, lines = new[self._stress], new[self._rate], self._table[chunk.part]
+        tally_kernels.tally(flow, chunk.of(PLASTIC_RATE), chunk.layout, self._dt, stress, rate, lines)
 
     def total(self) -> Tally:
         """Raises Rejected if the stress is not finite, or the state has strayed."""
@@ -119,11 +148,12 @@ class Flow:
         cells = math.prod(block.cells)
         *stress, work, rate, square_rate = (sum(parts) / cells for parts in zip(*sums))
         fastest, jump, stiffness, error, strayed = map(max, zip(*maxima))
-        tally = Tally(to_matrix(np.array(stress)), work, rate, square_rate, fastest, jump, stiffness, error)
-        finite = math.isfinite(square_rate + norm(tally.stress))
+        error = max(jump * self._dt * self._per_strain, error)
+        tally = Tally(to_matrix(np.array(stress)), work, rate, square_rate, fastest, stiffness, error)
+        finite = math.isfinite(square_rate + work + norm(tally.stress))
         if strayed or not finite:
             sample.summarise(sample.next)
         if not finite:
-            cell, value = sample.first_fault(sample.next[STRESS.name], np.isfinite) or ((), math.inf)
+            cell, value = sample.first_fault(sample.next[self._stress], np.isfinite) or ((), math.inf)
             raise Rejected(f"stress is {value} in cell {cell}")
         return tally

@@ -77,11 +77,27 @@ class Loading:
             unloaded = unloaded + mean_stress(by_walls)
         stress = unloaded + mean_stress(step.increment)
         if (correction := self.motion.correction(step.end, stress)) is not None:
-            step = self._step(dt, step.end, step.increment + correction, step.walls)
+            step = self.corrected(step, step.increment + correction)
             stress = unloaded + mean_stress(step.increment)
-        strain = now.strain + to_matrix(to_six(step.increment + by_walls))
-        stress_rate, drift = (stress - now.stress) / dt, (unloaded - now.stress) / dt
-        return step, Instant(step.end, dt, strain, stress, stress_rate, drift)
+        return step, self._instant(step, now, by_walls, stress, unloaded)
+
+    def conclude_with(self, step: Step, now: Instant, stress: np.ndarray) -> Instant:
+        """The means after a step, given its final stress. All that a uniform box would not do is drift."""
+        by_walls = step.length * self.walls.gradient(step.walls, step.after)
+        return self._instant(
+            step, now, by_walls, stress, stress - self._elasticity.mean_stress(step.increment)
+        )
+
+    def corrected(self, step: Step, increment: np.ndarray) -> Step:
+        return (
+            step if increment is step.increment else self._step(step.length, step.end, increment, step.walls)
+        )
+
+    def _instant(
+        self, step: Step, now: Instant, by_walls: np.ndarray, stress: np.ndarray, unloaded: np.ndarray
+    ) -> Instant:
+        dt, strain = step.length, now.strain + to_matrix(to_six(step.increment + by_walls))
+        return Instant(step.end, dt, strain, stress, (stress - now.stress) / dt, (unloaded - now.stress) / dt)
 
     def _next_corner(self, now: Instant) -> float:
         return min(self.motion.next_corner(now), self.walls.next_corner(now.time))

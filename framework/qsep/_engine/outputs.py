@@ -2,18 +2,32 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from .._base.tensors import IDENTITY
-from .._values.fields import DISPLACEMENT, GREEN_LAGRANGE, VELOCITY, Field, Rank
+from .._spec.phases import fraction_fields
+from .._spec.spec import Spec
+from .._values.fields import (
+    DISPLACEMENT,
+    GREEN_LAGRANGE,
+    PLASTIC_RATE,
+    PLASTIC_STRAIN,
+    SOLID_FRACTION,
+    STRESS,
+    VELOCITY,
+    Field,
+    Rank,
+)
 from ..indexing import COLUMN, ROW
+from .phases.mixture import Mixture
 from .sample import Sample
 from .transport import advection_kernels
 
 
 def output(
-    sample: Sample, name: str, gradient: np.ndarray, find_velocity: Callable[[np.ndarray], None]
+    spec: Spec, sample: Sample, name: str, gradient: np.ndarray, find_velocity: Callable[[np.ndarray], None]
 ) -> tuple[Field, np.ndarray]:
     """A field and the block's values of it, which last until the next call or step."""
     if name == VELOCITY.name:
@@ -21,7 +35,30 @@ def output(
         return VELOCITY, _velocity(sample, own, gradient)
     if name == GREEN_LAGRANGE.name:
         return GREEN_LAGRANGE, _green_lagrange(sample)
+    if sample.mixture and (found := _of_phases(spec, sample, sample.mixture, name)):
+        return found
+    if name == SOLID_FRACTION.name:
+        return SOLID_FRACTION, np.broadcast_to(1.0, (1, *sample.block.shape))
     return sample.fields[name], sample.block.interior(sample.now[name])
+
+
+def _of_phases(spec: Spec, sample: Sample, mixture: Mixture, name: str) -> tuple[Field, np.ndarray] | None:
+    block, solids = sample.block, mixture.solids
+    if name == SOLID_FRACTION.name:
+        return SOLID_FRACTION, block.interior(mixture.shares(solids))
+    if places := fraction_fields(spec.phases).get(name):
+        mixture.fraction_of_phases(sample.now, places, out := sample.scratch("a frame's field", Rank.SCALAR))
+        share = replace(SOLID_FRACTION, name=name, description="Share of the cell that the phase fills")
+        return share, block.interior(out)
+    if name not in (STRESS.name, PLASTIC_RATE.name, PLASTIC_STRAIN.name):
+        return None
+    # The mean over the solids in each cell, and zero in a void.
+    field = sample.fields[name]
+    own = [{STRESS: solid.stress, PLASTIC_RATE: solid.rate}.get(field, field) for solid in solids]
+    out = sample.scratch("a frame's field", field.rank)
+    mixture.add_up([(solid, sample.now[each.name]) for solid, each in zip(solids, own)], 1.0, out)
+    values, shares = block.interior(out), block.interior(mixture.shares(solids))
+    return field, np.divide(values, shares, out=values, where=shares > 0)
 
 
 def _velocity(sample: Sample, own: np.ndarray, gradient: np.ndarray) -> np.ndarray:

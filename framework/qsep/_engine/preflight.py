@@ -8,13 +8,13 @@ from .._base.errors import SpecError
 from .._grid.block import Block, row_pitch
 from .._grid.partition import GHOSTS, divide, storage_order
 from .._interfaces.field import Region
-from .._spec.spec import Spec
+from .._spec.spec import Spec, solids_in, state_in
 from .._values.fields import PLASTIC_RATE, STRESS, VELOCITY
 from .cautions import path_warnings
 from .elasticity.elasticity import Elasticity
 from .sample import cell_fields
-from .schemes import SCHEMES
-from .start import initial_values
+from .schemes import scheme_of
+from .start import initial_level, initial_values, survey_phases
 from .step import Geometry, Rejected
 
 _DOUBLE = 8
@@ -29,12 +29,12 @@ def _stored_components(spec: Spec) -> int:
 
 
 def checkpoint_components(spec: Spec) -> int:
-    return _stored_components(spec) + sum(field.rank.size for field in SCHEMES[spec.time.scheme].remembered)
+    return _stored_components(spec) + sum(field.rank.size for field in scheme_of(spec).remembered)
 
 
 def bytes_needed(spec: Spec, ranks: int) -> float:
     """The arrays of all ranks."""
-    setting, cells, scheme = spec.setting, spec.grid.cells, SCHEMES[spec.time.scheme]
+    setting, cells, scheme = spec.setting, spec.grid.cells, scheme_of(spec)
     *_, fast = order = storage_order(cells, setting.wraps)
     sides = [math.ceil(n / (len(line) - 1)) for n, line in zip(cells, divide(cells, order, ranks))]
     padded = [side + 2 * GHOSTS * (n > 1 or not wraps) for side, n, wraps in zip(sides, cells, setting.wraps)]
@@ -48,9 +48,9 @@ def check_step(spec: Spec, matrix: np.ndarray) -> None:
     """Raises SpecError if a fixed step is unstable from the start."""
     if spec.time.step:
         block = Block(spec.grid.cells, spec.grid.size, spec.setting.boundaries)
-        elasticity, step = Elasticity(spec.material, block), min(spec.time.step, spec.frame_interval)
+        elasticity, step = Elasticity(solids_in(spec)[0], block), min(spec.time.step, spec.frame_interval)
         try:
-            SCHEMES[spec.time.scheme].check_step(spec, elasticity, Geometry(block, matrix), step)
+            scheme_of(spec).check_step(spec, elasticity, Geometry(block, matrix), step)
         except Rejected as fault:
             raise SpecError(f"time.step: {fault}") from None
 
@@ -60,8 +60,14 @@ def preflight(spec: Spec, ranks: int) -> list[str]:
     cells, matrix = spec.grid.cells, spec.transform.bind(spec.setting).start()
     divide(cells, storage_order(cells, spec.setting.wraps), ranks)
     check_step(spec, matrix)
+    warnings = path_warnings(spec, matrix)
     if math.prod(cells) <= _QUICK_CELLS:
-        for field in spec.plasticity.state_fields():
+        whole = Region(spec.setting, tuple(slice(0, n) for n in cells))
+        for field in state_in(spec):
             if field.name in spec.initial.state:
-                initial_values(spec, field, Region(spec.setting, tuple(slice(0, n) for n in cells)))
-    return list(path_warnings(spec, matrix).values())
+                initial_values(spec, field, whole)
+        if spec.phases:
+            warnings |= survey_phases(
+                spec, (initial_level(spec, p, whole) for p in range(len(spec.phases))), whole
+            )
+    return list(warnings.values())

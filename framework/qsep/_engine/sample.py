@@ -8,18 +8,19 @@ import numpy as np
 from .._grid import field_kernels
 from .._grid.block import Block
 from .._interfaces.plasticity import StateField
-from .._spec.spec import Spec
+from .._spec.spec import Spec, solids_in, state_in
 from .._values.fields import (
     DISPLACEMENT,
     GREEN_LAGRANGE,
-    PLASTIC_RATE,
     PLASTIC_STRAIN,
+    SOLID_FRACTION,
     STRESS,
     VELOCITY,
     Carriage,
     Field,
     Rank,
 )
+from .phases.mixture import Mixture, level_fields
 from .step import Geometry, Rejected
 
 # Whole-grid scratch would add a quarter to the memory. So each use has some of the `next` copy of a field
@@ -46,7 +47,8 @@ def _as_field(state: StateField) -> Field:
 def cell_fields(spec: Spec) -> list[Field]:
     """Those at the cells' centres. Some are kept only if the output needs them."""
     wanted = spec.output.fields or ()
-    fields = [STRESS, PLASTIC_RATE, *map(_as_field, spec.plasticity.state_fields())]
+    fields = [field for solid in solids_in(spec) for field in (solid.stress, solid.rate)]
+    fields += [*map(_as_field, state_in(spec)), *level_fields(spec)]
     if PLASTIC_STRAIN.name in wanted:
         fields.append(PLASTIC_STRAIN)
     if GREEN_LAGRANGE.name in wanted:
@@ -64,7 +66,8 @@ class Sample:
     def __init__(self, spec: Spec, block: Block, matrix: np.ndarray) -> None:
         self.block = block
         self.fields = {field.name: field for field in cell_fields(spec)}
-        self.state_fields = spec.plasticity.state_fields()
+        self.solids, self.state_fields = solids_in(spec), state_in(spec)
+        self.mixture = Mixture(spec, block) if spec.phases else None
         self.state = [self.fields[field.name] for field in self.state_fields]
         every = [*self.fields.values(), VELOCITY]
         self.now, self.next = (
@@ -112,7 +115,7 @@ class Sample:
         return min(filter(None, self.block.ranks.gather_all(found)), default=None)
 
     def summarise(self, arrays: dict[str, np.ndarray]) -> dict[str, float]:
-        """The mean, least and most of each state field. Raises Rejected if one is out of its range."""
+        """Each state field's mean, least and most, outside voids. Raises Rejected if one is out of range."""
         block, summary = self.block, {}
         for field in self.state_fields:
             mine = field_kernels.summarise(arrays[field.name], block.rows, block.row_length)
@@ -121,5 +124,9 @@ class Sample:
             if not (math.isfinite(mean) and field.allows(low) and field.allows(high)):
                 cell, value = self.first_fault(arrays[field.name], field.allows) or ((), mean)
                 raise Rejected(f"{field.describe(value)}, in cell {cell}")
+            if self.mixture and (within := self.mixture.summary(field.name, arrays[field.name])):
+                mean, low, high = within
             summary.update({f"{field.name}_mean": mean, f"{field.name}_min": low, f"{field.name}_max": high})
+        if self.mixture and self.mixture.has_voids:
+            summary[SOLID_FRACTION.name] = self.mixture.volume(self.solids)
         return summary

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from .._base.errors import SpecError, warn
-from .._base.tensors import to_matrix, to_six
+from .._base.tensors import to_six
 from .._grid.block import Block
 from .._grid.ranks import Ranks
 from .._interfaces.transform import Instant
 from .._spec.spec import Spec
-from .._values.fields import STRESS, Field
+from .._values.fields import VELOCITY, Field
 from ..indexing import COMPONENTS
 from . import cautions, outputs, preflight, start
 from .sample import Sample
-from .schemes import SCHEMES
+from .schemes import scheme_of
 from .schemes.scheme import Outcome
 from .step import Geometry, Rejected, beyond_limit
 from .transport.remap import best_shear, remap
@@ -40,7 +40,7 @@ class Simulation:
         self.block = Block(spec.grid.cells, spec.grid.size, spec.setting.boundaries, ranks, threads)
         self.motion = spec.transform.bind(spec.setting)
         self.sample = Sample(spec, self.block, np.array(self.motion.start(), dtype=float))
-        self.scheme = SCHEMES[spec.time.scheme](spec, self.sample, self.motion)
+        self.scheme = scheme_of(spec)(spec, self.sample, self.motion)
         self._loading, self._control = self.scheme.loading, self.scheme.control
         self.now, self.steps = Instant(), 0
         self._speed = 0.0  # The most cells that the flow crosses in a second.
@@ -66,11 +66,16 @@ class Simulation:
 
     @property
     def finished(self) -> bool:
-        return self.motion.finished(self.now)
+        return bool(self.ending) or self.motion.finished(self.now)
+
+    @property
+    def ending(self) -> str:
+        """What ended the run before its time, such as a break."""
+        return self.scheme.ending
 
     def start(self) -> None:
-        sample, block = self.sample, self.block
-        start.fill(self.spec, sample)
+        sample = self.sample
+        self._warn(start.fill(self.spec, sample))
         self._loading.walls.hold(self._loading.walls.at(0.0))
         self._speed = self._loading.walls.speed(self._loading.walls.held)
         preflight.check_step(self.spec, self.matrix)
@@ -78,11 +83,7 @@ class Simulation:
             self._totals = {**sample.summarise(sample.now), **self._totals}
         except Rejected as fault:
             raise SpecError(f"initial.from: {fault}") from None
-        sums = block.interior(sample.now[STRESS.name]).sum(axis=(1, 2, 3))
-        self.now = Instant(
-            stress=to_matrix(np.sum(block.ranks.gather_all(sums), axis=0) / math.prod(block.cells))
-        )
-        self.scheme.settle()
+        self.now = self.scheme.begin()
         self.motion.observe(self.now)
         self._warn(cautions.path_warnings(self.spec, self.matrix))
 
@@ -125,7 +126,7 @@ class Simulation:
         totals["work"] += float(np.vdot(before.stress + now.stress, now.strain - before.strain)) / 2
         totals["dissipation"] += tally.dissipation
         self.motion.observe(now)
-        self._warn(self.scheme.warnings(outcome))
+        self._warn(self.scheme.warnings(outcome) | ({"ending": self.ending} if self.ending else {}))
         if self.steps % _STEPS_BETWEEN_CAUTIONS == 0:
             inverse = self.sample.geometry.inverse
             self._warn(cautions.present_warnings(self.spec, now, totals["dissipation"], inverse))
@@ -156,14 +157,13 @@ class Simulation:
 
     def output(self, name: str) -> tuple[Field, np.ndarray]:
         find_velocity = partial(self.scheme.present_velocity, self.now)
-        return outputs.output(self.sample, name, self.velocity_gradient, find_velocity)
+        return outputs.output(self.spec, self.sample, name, self.velocity_gradient, find_velocity)
 
-    def arrays(self) -> dict[str, np.ndarray]:
+    def arrays(self) -> dict[Field, np.ndarray]:
         """Views of the fields that a checkpoint holds."""
-        return {
-            name: self.block.interior(field)
-            for name, field in (self.sample.now | self.scheme.arrays()).items()
-        }
+        arrays = self.sample.now | self.scheme.arrays()
+        fields = *self.sample.fields.values(), VELOCITY, *self.scheme.remembered
+        return {field: self.block.interior(arrays[field.name]) for field in fields}
 
     def memory(self) -> dict[str, Any]:
         """All else that a checkpoint holds, as JSON data."""

@@ -1,6 +1,7 @@
 """The fields at time zero."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from .._interfaces.field import InitialField, Region
 from .._interfaces.plasticity import StateField
 from .._spec.spec import Spec
 from .._values.fields import STRESS
+from .phases.mixture import Mixture
 from .sample import Sample
 from .step import Geometry
 
@@ -30,7 +32,33 @@ def initial_values(spec: Spec, field: StateField, region: Region) -> np.ndarray:
     return values
 
 
-def fill(spec: Spec, sample: Sample) -> None:
+def initial_level(spec: Spec, place: int, region: Region) -> np.ndarray:
+    try:
+        level = spec.phases[place].shape.level(region)
+    except ValueError as error:
+        raise SpecError(f"phases[{place}].shape: {error}") from None
+    if not np.isfinite(level).all():
+        raise SpecError(f"phases[{place}].shape: its distance is not finite in every cell")
+    return level
+
+
+def survey_phases(spec: Spec, levels: Iterable[np.ndarray], region: Region) -> dict[str, str]:
+    """Warnings of phases that hold no cell's centre. Raises SpecError if no solid does."""
+    owners = np.full(region.shape, len(spec.phases), np.int8)
+    for place, level in enumerate(levels):
+        owners[level > 0] = place
+    *counts, rest = (region.total(float((owners == place).sum())) for place in range(len(spec.phases) + 1))
+    if not rest and not any(count for count, phase in zip(counts, spec.phases) if not phase.is_void):
+        raise SpecError("phases: the voids leave no solid at all, or only parts thinner than a cell")
+    return {
+        f"hidden phase {place}": f"phases[{place}] holds no cell's centre: later phases replace it"
+        for place, count in enumerate(counts)
+        if not count and place < len(counts) - 1
+    }
+
+
+def fill(spec: Spec, sample: Sample) -> dict[str, str]:
+    """Returns any warnings."""
     block = sample.block
     together: Callable = block.ranks.together
     if spec.initial.branch:
@@ -42,9 +70,20 @@ def fill(spec: Spec, sample: Sample) -> None:
                 lambda f=field: initial_values(spec, f, region)
             )
     if spec.initial.stress is not None:
-        block.interior(sample.now[STRESS.name])[...] = to_six(np.array(spec.initial.stress))[
-            :, None, None, None
-        ]
+        uniform = to_six(np.array(spec.initial.stress))
+        block.interior(sample.now[STRESS.name])[...] = uniform[:, None, None, None]
+    return _place_phases(spec, sample, sample.mixture, region) if sample.mixture else {}
+
+
+def _place_phases(spec: Spec, sample: Sample, mixture: Mixture, region: Region) -> dict[str, str]:
+    block = sample.block
+    levels = [block.interior(sample.now[field.name])[0] for field in mixture.levels]
+    for place, level in enumerate(levels):
+        level[...] = block.ranks.together(partial(initial_level, spec, place, region))
+    for solid in sample.solids[1:]:
+        sample.now[solid.stress.name][...] = sample.now[STRESS.name]
+    mixture.locate(sample.now)
+    return survey_phases(spec, levels, region)
 
 
 def _copy_frame(spec: Spec, sample: Sample) -> None:

@@ -16,7 +16,7 @@ STIFFNESS = 11
 COLUMNS = 12
 
 # A stiff cell forgets an error in its stress, so a change of its rate counts half at this stiffness.
-DAMPING = 10.0
+FORGETFUL = 10.0
 
 
 # pythran export new_table(int)
@@ -36,10 +36,37 @@ def _rate_cell(
     strain = tensor_at(plastic, p)
     new_rate = np.sqrt(0.5 * contract(strain, strain)) * per_time
     put(rate, 0, i, new_rate)
-    put(last_rate, 0, p, abs(new_rate - at(last_rate, 0, p)) / (1.0 + at(stiffness, 0, p) * (1.0 / DAMPING)))
+    put(
+        last_rate, 0, p, abs(new_rate - at(last_rate, 0, p)) / (1.0 + at(stiffness, 0, p) * (1.0 / FORGETFUL))
+    )
 
 
-# pythran export tally((float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C)), float64[:,:] order(C), (int64[:], int, (int, int, int)), float, float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C))
+def _weigh_cell(
+    flow: tuple, jump: np.ndarray, p: int, rate: np.ndarray, i: int, line: np.ndarray, k: int
+) -> None:
+    _, work, stiffness, shares = flow
+    share = at(shares, 0, p)
+    put(work, 0, p, share * at(work, 0, p))
+    put(stiffness, 0, p, share * at(stiffness, 0, p))
+    put(jump, 0, p, share * share * at(jump, 0, p))
+    put(line, 0, k, share * at(rate, 0, i))
+    put(line, 1, k, share * at(rate, 0, i) * at(rate, 0, i))
+
+
+def _weigh_row(
+    flow: tuple, jump: np.ndarray, r: int, n: int, rate: np.ndarray, start: int, table: np.ndarray
+) -> None:
+    """A cell that its solid only partly fills counts for less."""
+    line = np.empty((2, n))
+    # omp simd
+    for k in range(n):
+        _weigh_cell(flow, jump, r * n + k, rate, start + k, line, k)
+    put(table, r, RATE, row_sum(line, 0, 0, n))
+    put(table, r, SQUARE_RATE, row_sum(line, 1, 0, n))
+    put(table, r, FASTEST_RATE, row_max(line, 0, 0, n))
+
+
+# pythran export tally((float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C)), float64[:,:] order(C), (int64[:], int, (int, int, int)), float, float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C))
 def tally(
     flow: tuple,
     last_rate: np.ndarray,
@@ -49,8 +76,11 @@ def tally(
     rate: np.ndarray,
     table: np.ndarray,
 ) -> None:
-    """Store the plastic rate, and fill the table. The packed last rate becomes its damped change."""
-    plastic, work, stiffness = flow
+    """Store the plastic rate, and fill the table. The packed last rate becomes its damped change.
+
+    The solid's packed shares of the cells are empty if it fills the box. Otherwise the stress is not summed.
+    """
+    plastic, work, stiffness, shares = flow
     rows, n, _ = layout
     per_time = 1.0 / dt
     # omp parallel for schedule(static)
@@ -59,12 +89,15 @@ def tally(
         # omp simd
         for k in range(n):
             _rate_cell(plastic, stiffness, last_rate, r * n + k, per_time, rate, start + k)
-        for c in range(stress.shape[0]):
-            put(table, r, c, row_sum(stress, c, start, n))
+        if shares.size:
+            _weigh_row(flow, last_rate, r, n, rate, start, table)
+        else:
+            for c in range(stress.shape[0]):
+                put(table, r, c, row_sum(stress, c, start, n))
+            put(table, r, RATE, row_sum(rate, 0, start, n))
+            put(table, r, SQUARE_RATE, row_dot(rate, rate, 0, start, n))
+            put(table, r, FASTEST_RATE, row_max(rate, 0, start, n))
         put(table, r, WORK, row_sum(work, 0, r * n, n))
-        put(table, r, RATE, row_sum(rate, 0, start, n))
-        put(table, r, SQUARE_RATE, row_dot(rate, rate, 0, start, n))
-        put(table, r, FASTEST_RATE, row_max(rate, 0, start, n))
         put(table, r, RATE_JUMP, row_max(last_rate, 0, r * n, n))
         put(table, r, STIFFNESS, row_max(stiffness, 0, r * n, n))
 

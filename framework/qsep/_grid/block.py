@@ -190,12 +190,12 @@ class Block:
                 for ghost in range(depth if neighbour is None else 0):
                     inward[GHOSTS - 1 - ghost] = weights[ghost, 0] * nearest + weights[ghost, 1] * second
 
-    def blank_beyond_walls(self, field: np.ndarray, axis: int) -> None:
-        """Set the ghosts outside the walls of an axis to NaN."""
+    def blank_beyond_walls(self, field: np.ndarray, axis: int, value: float = np.nan) -> None:
+        """Set the ghosts outside the walls of an axis."""
         layers = self._layers(field, axis)[: self.shape[axis] + 2 * GHOSTS]
         for inward, upper in zip((layers, layers[::-1]), (0, 1)):
             if (axis, upper) in self.walls:
-                inward[:GHOSTS] = np.nan
+                inward[:GHOSTS] = value
 
     def fill_corners(self, field: np.ndarray, time: float | None = None, depth: int = GHOSTS) -> None:
         """Fill the ghosts of a velocity. The walls get their velocity at `time`, or zero without one."""

@@ -92,6 +92,10 @@ class ConjugateGradients:
         field[...] = solution
         return iterations, error / size if size else 0.0
 
+    def _loosen(self, tolerance: float) -> None:
+        """For when it only preconditions another iteration."""
+        self._tolerance = max(self._tolerance, tolerance)
+
     def _norm(self, field: np.ndarray) -> float:
         return math.sqrt(self._block.dot(field, field))
 

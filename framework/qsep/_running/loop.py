@@ -44,7 +44,7 @@ class Loop:
             with suppress(RunError):
                 self.recorder.end("interrupted" if isinstance(error, Interrupted) else "failed", str(error))
             raise
-        self.recorder.end("finished")
+        self.recorder.end("finished", self.simulation.ending)
 
     def _step_to_end(self) -> None:
         every = self.spec.output.checkpoint_every if self.on_disk else None

@@ -5,7 +5,7 @@ from typing import Any
 from .._base.errors import SpecError, warn
 from .._engine.simulation import Simulation
 from .._grid.ranks import Ranks
-from .._spec.spec import Spec
+from .._spec.spec import Spec, state_in
 from .._storage.checkpoints import KEPT, checkpoints_in, read_checkpoint, write_checkpoint
 from .._storage.files import (
     FORMAT_VERSION,
@@ -34,7 +34,7 @@ class Recorder:
         self._files, self._spec, self._simulation, self._ranks = files, spec, simulation, ranks
         self._box = simulation.block.box
         self._history = HistoryWriter(files)
-        units = column_units(spec.plasticity.state_fields())
+        units = column_units(state_in(spec))
         self._notes = {**notes, "wraps": spec.setting.wraps, "history_units": units}
         self.times: list[float] = []
 

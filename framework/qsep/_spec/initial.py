@@ -1,5 +1,6 @@
 """The `initial` section, whose keys are the model's state fields."""
 
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
@@ -78,7 +79,7 @@ def _read_field(value: Any, field: StateField, setting: Setting | None) -> float
     return source
 
 
-def _branch_mistakes(initial: Initial, setting: Setting) -> Iterator[Mistake]:
+def _branch_mistakes(initial: Initial, fields: tuple[StateField, ...], setting: Setting) -> Iterator[Mistake]:
     from .._storage.result import load
 
     assert initial.branch
@@ -91,8 +92,13 @@ def _branch_mistakes(initial: Initial, setting: Setting) -> Iterator[Mistake]:
             raise ValueError(
                 f"that run has another grid: {list(grid.cells)} cells, of size {list(grid.size)} m"
             )
+        if parent.spec.get("phases"):
+            raise ValueError(
+                "that run has phases, whose surfaces and stresses a frame does not hold. Go on with "
+                "--resume, or change the load with a sequence"
+            )
         parent.transform(initial.branch.frame)
-        for name in initial.inherited(setting.model.state_fields()):
+        for name in initial.inherited(fields):
             if name not in parent.fields:
                 raise ValueError(f"that run did not store {name}. Give initial.{name} as well")
     except (ValueError, IndexError) as error:
@@ -129,6 +135,8 @@ def read_initial(
     mistakes: list[Mistake] = []
     for name, value in given.items():
         try:
+            if name in known and name not in data and math.isnan(value):
+                raise ValueError("is required, since the phases' models have different defaults for it")
             if name in known:
                 read[name] = _read_field(value, known[name], setting)
             elif complete:
@@ -142,7 +150,7 @@ def read_initial(
     try:
         initial = Initial.model_validate(read)
         if initial.branch and setting and complete:
-            mistakes += _branch_mistakes(initial, setting)
+            mistakes += _branch_mistakes(initial, fields, setting)
     except ValidationError as error:
         mistakes += mistakes_in(error)
     if mistakes:

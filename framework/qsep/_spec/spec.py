@@ -1,8 +1,10 @@
 """A whole spec. Its sections are validated in order, and each is checked against the valid ones before it."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
+from dataclasses import replace
+from functools import partial
 from importlib.metadata import version
 from typing import Annotated, Any
 
@@ -11,23 +13,25 @@ from pydantic import BaseModel, Field, ValidationInfo, field_validator, model_va
 from .. import __version__
 from .._base.errors import suggest
 from .._interfaces.boundary import BoundaryCondition
-from .._interfaces.plasticity import PlasticityModel
+from .._interfaces.plasticity import PlasticityModel, StateField
 from .._interfaces.plugin import OfKind, Plugin, choose, installed, registry
 from .._interfaces.setting import Setting
 from .._interfaces.solver import LinearSolver
 from .._interfaces.transform import Transform
-from .._values.fields import BUILT_IN, DEFAULT_FIELDS, OPTIONAL_FIELDS
+from .._values.fields import BUILT_IN, DEFAULT_FIELDS, OPTIONAL_FIELDS, SOLID_FRACTION
 from .._values.grid import Grid
 from .._values.material import Material
-from .._values.section import Section, invalid
+from .._values.section import Mistake, Section, invalid
 from .._values.types import Count
 from .._values.units import context
 from .initial import Initial, read_initial, show_start
+from .phases import MOST_PHASES, Phase, Solid, clashes, fraction_fields, inheriting, solids_of, state_of
 from .sections import MOST_FRAMES, Output, Stepping
 
 FORMAT_VERSION = 1
 _RESERVED = (*BUILT_IN, "from", "branch")
 _DEFAULT_MODEL = "stz"
+_FREE = ("free", "free_surface", "free surface", "traction_free", "open", "void")
 _Boundary = Annotated[BoundaryCondition, OfKind(), Field(default="periodic", validate_default=True)]
 
 
@@ -37,6 +41,23 @@ class Boundaries(Section):
     x: _Boundary
     y: _Boundary
     z: _Boundary
+
+    @field_validator("x", "y", "z", mode="wrap")
+    @classmethod
+    def _explain_free(cls, value: Any, handler: Any, info: ValidationInfo) -> Any:
+        kind = value.get("kind") if isinstance(value, dict) else value
+        if (
+            isinstance(kind, str)
+            and (word := kind.strip().lower()) in _FREE
+            and word not in registry().kinds(BoundaryCondition)
+        ):
+            size = ", ".join('"8 mm"' if axis == info.field_name else "null" for axis in "xyz")
+            raise ValueError(
+                "a free surface is no kind of boundary. Leave the axis periodic, and put a void around the "
+                f'sample: "phases": [{{"shape": {{"kind": "box", "size": [{size}], "outside": true}}, '
+                '"material": "void"}]'
+            )
+        return handler(value)
 
 
 # `valid` holds the sections so far that have no mistake. Defaults stand in for the others, so that the later
@@ -54,6 +75,10 @@ def _setting(valid: dict[str, Any]) -> Setting | None:
         return None
     boundary = valid.get("boundary") or Boundaries.model_validate({})
     return Setting(valid["grid"], _material(valid), _model(valid), (boundary.x, boundary.y, boundary.z))
+
+
+def _solids(valid: dict[str, Any]) -> tuple[Solid, ...]:
+    return solids_of(_material(valid), _model(valid), valid.get("phases", ()))
 
 
 def _wave_time(grid: Grid, material: Material) -> float:
@@ -80,6 +105,31 @@ def _check_model(model: PlasticityModel, material: Material | None) -> None:
         )
 
 
+def _phase_mistakes(phases: tuple[Phase, ...], valid: dict[str, Any]) -> Iterator[Mistake]:
+    solids, setting = _solids({**valid, "phases": phases}), _setting(valid)
+    checks: list[tuple[tuple[int, str], Callable[[], None]]] = []
+    for solid in solids[1:]:
+        key = solid.phases[0], "plasticity" if phases[solid.phases[0]].plasticity else "material"
+        checks.append((key, partial(_check_model, solid.model, solid.material)))
+        if setting:
+            checks.append(
+                (
+                    key,
+                    partial(solid.model.check, replace(setting, material=solid.material, model=solid.model)),
+                )
+            )
+    if setting:
+        checks += [
+            ((place, "shape"), partial(phase.shape.check, setting)) for place, phase in enumerate(phases)
+        ]
+    for key, check in checks:
+        try:
+            check()
+        except ValueError as error:
+            yield key, str(error)
+    yield from clashes(solids, phases)
+
+
 def _able_solvers(setting: Setting) -> str:
     return ", ".join(
         kind
@@ -89,9 +139,10 @@ def _able_solvers(setting: Setting) -> str:
     )
 
 
-def _with_fields(output: Output, model: PlasticityModel) -> Output:
-    usual = (*(field.name for field in model.state_fields()), *DEFAULT_FIELDS)
-    choices = usual + OPTIONAL_FIELDS
+def _with_fields(output: Output, state: tuple[StateField, ...], phases: tuple[Phase, ...]) -> Output:
+    solid = (SOLID_FRACTION.name,) * any(phase.is_void for phase in phases)
+    usual = (*(field.name for field in state), *DEFAULT_FIELDS, *solid, *fraction_fields(phases))
+    choices = tuple(dict.fromkeys((*usual, *OPTIONAL_FIELDS, SOLID_FRACTION.name)))
     fields = usual if output.fields is None else tuple(dict.fromkeys(output.fields))
     if unknown := [name for name in fields if name not in choices]:
         raise invalid((("fields",), f"{name!r} is not a field. {suggest(name, choices)}") for name in unknown)
@@ -122,6 +173,7 @@ class Spec(Section):
     material: Material = _default({})
     plasticity: Annotated[PlasticityModel, OfKind(_DEFAULT_MODEL)] = _default(_DEFAULT_MODEL)
     boundary: Boundaries = _default({})
+    phases: tuple[Phase, ...] = Field((), max_length=MOST_PHASES, description="Voids and other solids")
     transform: Annotated[Transform, OfKind()]
     solver: Annotated[LinearSolver, OfKind("auto")] = _default("auto")
     initial: Initial = _default({})
@@ -167,6 +219,20 @@ class Spec(Section):
                 boundary.check(setting)
         return boundaries
 
+    @field_validator("phases", mode="wrap")
+    @classmethod
+    def _read_phases(cls, value: Any, handler: Any, info: ValidationInfo) -> tuple[Phase, ...]:
+        valid = info.data
+        if isinstance(value, dict | Phase):
+            raise ValueError("must be a list, in square brackets, even for one phase")
+        if isinstance(value, list | tuple):
+            value = [inheriting(phase, _material(valid), _model(valid)) for phase in value]
+        with _scales(valid):
+            phases = handler(value)
+        if mistakes := list(_phase_mistakes(phases, valid)):
+            raise invalid(mistakes)
+        return phases
+
     @field_validator("transform")
     @classmethod
     def _check_transform(cls, transform: Transform, info: ValidationInfo) -> Transform:
@@ -188,7 +254,9 @@ class Spec(Section):
     def _read_initial(cls, value: Any, _: Any, info: ValidationInfo) -> Initial:
         valid, setting = info.data, _setting(info.data)
         with _scales(valid):
-            initial = read_initial(value, _model(valid).state_fields(), "plasticity" in valid, setting)
+            initial = read_initial(
+                value, state_of(_solids(valid)), valid.keys() >= {"plasticity", "phases"}, setting
+            )
         if setting and "transform" in valid:
             show_start(initial, valid["transform"], setting)
         return initial
@@ -196,6 +264,10 @@ class Spec(Section):
     @field_validator("time")
     @classmethod
     def _check_path(cls, time: Stepping, info: ValidationInfo) -> Stepping:
+        if info.data.get("phases") and time.scheme != "implicit":
+            raise invalid(
+                [(("scheme",), f"'{time.scheme}' cannot run with phases. Use 'implicit', the default")]
+            )
         if "transform" in info.data and (setting := _setting(info.data)):
             try:
                 info.data["transform"].check_path(setting, time.end)
@@ -208,7 +280,9 @@ class Spec(Section):
     def _complete_output(cls, output: Output, info: ValidationInfo) -> Output:
         if output.interval and "time" in info.data and info.data["time"].end > MOST_FRAMES * output.interval:
             raise invalid([(("interval",), f"gives more than the limit of {MOST_FRAMES} frames")])
-        return _with_fields(output, info.data["plasticity"]) if "plasticity" in info.data else output
+        if not info.data.keys() >= {"plasticity", "phases"}:
+            return output
+        return _with_fields(output, state_of(_solids(info.data)), info.data["phases"])
 
     @property
     def setting(self) -> Setting:
@@ -238,3 +312,12 @@ class Spec(Section):
         data = self.model_dump(mode="json", by_alias=True)
         data["material"] = {key: value for key, value in data["material"].items() if value is not None}
         return {**data, "versions": versions}
+
+
+def solids_in(spec: Spec) -> tuple[Solid, ...]:
+    return solids_of(spec.material, spec.plasticity, spec.phases)
+
+
+def state_in(spec: Spec) -> tuple[StateField, ...]:
+    """The state fields of all its models."""
+    return state_of(solids_in(spec))

@@ -10,13 +10,13 @@ import numpy as np
 
 from .._grid.partition import Box
 from .._grid.ranks import Ranks
-from .._values.fields import EARLIER_VELOCITY, rank_of
+from .._values.fields import EARLIER_VELOCITY, Field
 from .files import CHECKPOINT, Files
 from .hdf5 import Damaged, SharedFile, opened, read_block, slabs
 
 KEPT = 2
 _ODD_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio.
-Arrays = Mapping[str, np.ndarray]
+Arrays = Mapping[Field, np.ndarray]
 
 
 def checkpoints_in(files: Files) -> list[str]:
@@ -48,9 +48,9 @@ def write_checkpoint(
         dataset.attrs.update(crc32=zlib.crc32(text), unit="", description="JSON in UTF-8")
 
     file.edit(add_record)
-    for name, block in arrays.items():
+    for field, block in arrays.items():
         notes = {"unit": "SI", "description": "the engine's own"}
-        file.add(f"arrays/{name}", rank_of(name), block, block.dtype, notes)
+        file.add(f"arrays/{field.name}", field.rank, block, block.dtype, notes)
 
 
 def _read(files: Files, name: str, box: Box, arrays: Arrays) -> tuple[dict[str, Any], Arrays]:
@@ -60,10 +60,10 @@ def _read(files: Files, name: str, box: Box, arrays: Arrays) -> tuple[dict[str, 
         if zlib.crc32(text) != file["record"].attrs["crc32"]:
             raise Damaged("its record does not match its checksum")
         if file.attrs["format_version"] == 1:
-            arrays = {key: block for key, block in arrays.items() if key != EARLIER_VELOCITY.name}
-        for key, block in arrays.items():
+            arrays = {field: block for field, block in arrays.items() if field != EARLIER_VELOCITY}
+        for field, block in arrays.items():
             for part, slab in slabs(box, block):
-                slab[...] = read_block(file["arrays"][key], rank_of(key), part)
+                slab[...] = read_block(file["arrays"][field.name], field.rank, part)
     return json.loads(text), arrays
 
 

@@ -35,7 +35,8 @@ class Result:
     """A run as it was when loaded. Fields are read when asked for, and no plugin is needed for that.
 
     `spec` is the resolved spec in SI units, `times` those of the frames in seconds, and `path` the folder,
-    if there is one. Frames are numbered as in a list, so -1 is the last.
+    if there is one. Frames are numbered as in a list, so -1 is the last. `broken` is true if the run
+    finished early because the sample broke.
     """
 
     def __init__(self, files: Files) -> None:
@@ -44,6 +45,8 @@ class Result:
         self.path: Path | None = files.path
         self.spec: dict[str, Any] = read_json(files, SPEC)
         self.finished: bool = self._status["state"] == "finished"
+        # Only a break ends a run well with a message.
+        self.broken: bool = self.finished and bool(self._status["message"])
         self.wraps: tuple[bool, ...] = tuple(self._status["wraps"])
         self.fields: tuple[str, ...] = tuple(self.spec["output"]["fields"])
         series = read_series(files)

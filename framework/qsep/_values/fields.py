@@ -62,6 +62,10 @@ GREEN_LAGRANGE = Field(
     "green_lagrange_strain", Rank.TENSOR, Carriage.RENEWED, "", "Green-Lagrange strain since the start"
 )
 
+SOLID_FRACTION = Field(
+    "solid_fraction", Rank.SCALAR, Carriage.RENEWED, "", "Share of the cell that is not void"
+)
+
 # Those that a frame holds, beside the model's state, by default and on request.
 DEFAULT_FIELDS = (STRESS.name, VELOCITY.name)
 OPTIONAL_FIELDS = (PLASTIC_STRAIN.name, PLASTIC_RATE.name, GREEN_LAGRANGE.name)

@@ -11,7 +11,7 @@ from .types import AnyCase, Number, Stress
 from .units import Unit
 
 _Modulus = Annotated[Stress, Field(gt=0)]
-_CONSTANTS = ("youngs_modulus", "poisson_ratio", "shear_modulus", "bulk_modulus")
+ELASTIC_CONSTANTS = ("youngs_modulus", "poisson_ratio", "shear_modulus", "bulk_modulus")
 
 
 class Material(Section):
@@ -27,15 +27,17 @@ class Material(Section):
     @model_validator(mode="before")
     @classmethod
     def _default_to_vitreloy(cls, data: Any) -> Any:
-        if isinstance(data, dict) and all(data.get(name) is None for name in _CONSTANTS):
+        if isinstance(data, dict) and all(data.get(name) is None for name in ELASTIC_CONSTANTS):
             return {**data, "youngs_modulus": 101e9, "poisson_ratio": 0.35}
         return data
 
     @model_validator(mode="after")
     def _check_constants(self) -> Self:
-        given = [name for name in _CONSTANTS if getattr(self, name) is not None]
+        given = [name for name in ELASTIC_CONSTANTS if getattr(self, name) is not None]
         if len(given) != 2:
-            raise ValueError(f"needs exactly two of {', '.join(_CONSTANTS)}, but has {' and '.join(given)}")
+            raise ValueError(
+                f"needs exactly two of {', '.join(ELASTIC_CONSTANTS)}, but has {' and '.join(given)}"
+            )
         if not -1 < self._ratio() < 0.5:
             raise ValueError(
                 f"{' and '.join(given)} give a Poisson ratio of {self._ratio():.3g}, outside (-1, 0.5)"

@@ -1,4 +1,4 @@
-"""The one owner of the moduli. Nothing else in the engine knows that they are uniform and isotropic."""
+"""The owner of one solid's moduli. Nothing outside this folder knows that they are isotropic."""
 
 import math
 
@@ -8,8 +8,8 @@ from ..._base.compiled import require_compiled
 from ..._base.tensors import congruence, to_matrix, to_six
 from ..._grid.block import Block
 from ..._grid.operator import ElasticOperator
-from ..._values.fields import PLASTIC_RATE, STRESS
-from ..._values.material import Material
+from ..._spec.phases import Solid
+from ..._values.fields import STRESS
 from ..chunks import Chunk
 from ..flow import plastic_strain, plastic_work, start_stress
 from ..sample import Sample
@@ -27,8 +27,10 @@ def push_of(step: Step) -> np.ndarray:
 class Elasticity:
     """dσ/dt = J σ + σ Jᵀ − tr(J) σ + C : (D − Dpl), where C : e = λ tr(e) I + 2μ e."""
 
-    def __init__(self, material: Material, block: Block) -> None:
+    def __init__(self, solid: Solid, block: Block) -> None:
+        material = solid.material
         self._material, self._block = material, block
+        self.stress_name, self._rate_name = solid.stress.name, solid.rate.name
         self._stiffness, self._moduli = material.stiffness, (material.lame, material.shear)
         # The elastic Truesdell rate convects with J − Dpl.
         self._unconvects = material.stress_rate == "elastic_truesdell"
@@ -66,8 +68,8 @@ class Elasticity:
         law = dt * step.after.to_space, box, self._moduli, dt, self._unconvects
         start, last_rate, carried = (
             start_stress(chunk),
-            sample.now[PLASTIC_RATE.name],
-            sample.next[STRESS.name],
+            sample.now[self._rate_name],
+            sample.next[self.stress_name],
         )
         stress_kernels.carry_by_midpoint(
             velocity, chunk.layout, law, start, last_rate, chunk.of(STRESS), carried
@@ -76,7 +78,7 @@ class Elasticity:
     def carry_by_euler(self, chunk: Chunk, sample: Sample, step: Step, push: np.ndarray) -> None:
         """The same to first order, with the present velocity."""
         law = step.length * step.before.to_space, push, self._moduli, self._box_load(step.increment)
-        start, carried = start_stress(chunk), sample.next[STRESS.name]
+        start, carried = start_stress(chunk), sample.next[self.stress_name]
         stress_kernels.carry_by_euler(sample.velocity, chunk.layout, law, start, chunk.of(STRESS), carried)
 
     def release(self, chunk: Chunk, sample: Sample) -> None:
@@ -93,7 +95,7 @@ class Elasticity:
         law = stiffness, (self._unconvects * of_start, self._unconvects * of_end)
         start, trial, strain = start_stress(chunk), chunk.of(STRESS), plastic_strain(chunk)
         stress_kernels.release(
-            start, trial, strain, chunk.layout, law, sample.next[STRESS.name], plastic_work(chunk)
+            start, trial, strain, chunk.layout, law, sample.next[self.stress_name], plastic_work(chunk)
         )
 
     def _box_load(self, strain: np.ndarray) -> np.ndarray:

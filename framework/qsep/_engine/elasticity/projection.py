@@ -17,7 +17,7 @@ from ..step import Rejected, Step
 from .elasticity import Elasticity
 
 # A shorter step seldom cures a failed solve or an overflow, so few are tried.
-_FEW_TRIES = 3
+FEW_TRIES = 3
 # For the iteration around a solver that takes only the compact operator. A field that is rough from cell
 # to cell needs about 25 iterations for each cell across the grid.
 _TOLERANCE, _ITERATIONS_FOR_A_CELL = 1e-6, 200
@@ -34,10 +34,12 @@ class Balance:
 
 def load_next_stress(sample: Sample, elasticity: Elasticity, velocity: np.ndarray, step: Step) -> float:
     """Add the step's elastic load. Returns the velocity's speed, or raises Rejected if that is not finite."""
-    speed = elasticity.load(sample.next[STRESS.name], velocity, step.length, step.increment, step.after)
+    speed = elasticity.load(
+        sample.next[elasticity.stress_name], velocity, step.length, step.increment, step.after
+    )
     if speed == math.inf:
         cell, value = sample.first_fault(velocity, np.isfinite) or ((), speed)
-        raise Rejected(f"velocity is {value} in cell {cell}", tries=_FEW_TRIES)
+        raise Rejected(f"velocity is {value} in cell {cell}", tries=FEW_TRIES)
     return speed
 
 
@@ -62,6 +64,11 @@ def _iterated(kind: str, block: Block, solve_compact: Solve) -> Solve:
     )
 
 
+def bind_solver(spec: Spec, block: Block, staggered: bool) -> Solve:
+    solve = spec.solver.bind(spec.setting, block)
+    return _iterated(spec.solver.kind, block, solve) if _only_preconditions(spec, staggered) else solve
+
+
 def solver_bytes(spec: Spec, ranks: int, staggered: bool) -> float:
     """For each cell."""
     around = (
@@ -80,9 +87,7 @@ class Projection:
             elasticity,
             staggered,
         )
-        self.solve = spec.solver.bind(spec.setting, sample.block)
-        if _only_preconditions(spec, staggered):
-            self.solve = _iterated(spec.solver.kind, sample.block, self.solve)
+        self.solve = bind_solver(spec, sample.block, staggered)
 
     def project(self, step: Step) -> Balance:
         """From the `next` stress, which is σ*, find the `next` velocity, and complete that stress."""
@@ -98,7 +103,7 @@ class Projection:
         try:
             iterations, residual = self.solve(operator, new, math.sqrt(block.ranks.total(squares)))
         except SolveError as error:
-            raise Rejected(str(error).rstrip("."), 0.5, tries=_FEW_TRIES) from None
+            raise Rejected(str(error).rstrip("."), 0.5, tries=FEW_TRIES) from None
         if by_change:
             block.combine(1.0, old, 1.0, new)
         block.fill_corners(new, depth=1)

@@ -5,6 +5,7 @@ import numpy as np
 from qsep._base.cell_algebra import (
     add_scaled,
     contract,
+    hooke,
     inner,
     map_from,
     mapped,
@@ -20,18 +21,10 @@ from qsep._base.cell_algebra import (
     times,
 )
 from qsep._base.row_sums import row_dot, row_max
-from qsep._base.stencil import centre_velocity, staggered_gradient, velocity_gradient
+from qsep._base.stencil import centre_velocity, divergence_at_corner, velocity_gradient
 from qsep.indexing import XX, XY, XZ, YY, YZ, ZZ, at, put
 
 TINY = 1e-300  # Keeps a stress of zero from dividing.
-
-
-def _hooke(jacobian: tuple, moduli: tuple) -> tuple:
-    """C : sym(J)."""
-    (u, v, w), (lame, shear) = jacobian, moduli
-    swelling = lame * (u[0] + v[1] + w[2])
-    xx, yy, zz = swelling + 2.0 * shear * u[0], swelling + 2.0 * shear * v[1], swelling + 2.0 * shear * w[2]
-    return (xx, yy, zz, shear * (u[1] + v[0]), shear * (v[2] + w[1]), shear * (u[2] + w[0]))
 
 
 def _convection(jacobian: tuple, stress: tuple) -> tuple:
@@ -52,7 +45,7 @@ def _carry_cell(
     stress = mapped(push, add_scaled(advected, 1.0, _convection(jacobian, advected)))
     put_tensor(out, i, stress)
     put_tensor(start, p, stress)
-    put_tensor(trial, p, add_scaled(stress, 1.0, add_scaled(_hooke(jacobian, moduli), 1.0, box_load)))
+    put_tensor(trial, p, add_scaled(stress, 1.0, add_scaled(hooke(jacobian, moduli), 1.0, box_load)))
 
 
 # pythran export carry_by_euler(float64[:,:] order(C), (int64[:], int, (int, int, int)), (float64[:,:] order(C), float64[:,:] order(C), (float, float), float64[:]), float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C))
@@ -84,14 +77,14 @@ def _midpoint_rule(own: tuple, stress: tuple, last_rate: float, law: tuple, unco
     """The stress without the load of H + B, and with it. `own` is H."""
     _, box, moduli, dt = law
     linear = matrix_sum(own, 1.0, box)
-    load, square = _hooke(linear, moduli), product(own, linear)
+    load, square = hooke(linear, moduli), product(own, linear)
     flow = _flow_as_before(stress, dt * last_rate, moduli[1])
     # Had it flowed so, the elastic Truesdell rate would have convected the stress this much less.
     unconvected = _convection(rows_of(flow), stress)
     loaded = add_scaled(load, -1.0, unconvected) if unconvect else load
     change = add_scaled(add_scaled(loaded, -2.0 * moduli[1], flow), 1.0, _convection(linear, stress))
     convected = _convection(matrix_sum(linear, 0.5, square), add_scaled(stress, 0.5, change))
-    carried = add_scaled(add_scaled(stress, 1.0, convected), 0.5, _hooke(square, moduli))
+    carried = add_scaled(add_scaled(stress, 1.0, convected), 0.5, hooke(square, moduli))
     return carried, add_scaled(carried, 1.0, loaded)
 
 
@@ -191,14 +184,7 @@ def release(
 
 
 def _divergence_corner(stress: np.ndarray, i: int, strides: tuple, to_space: tuple, out: np.ndarray) -> None:
-    low = i - strides[0] - strides[1] - strides[2]
-    xx = staggered_gradient(stress, XX, low, strides, to_space)
-    yy = staggered_gradient(stress, YY, low, strides, to_space)
-    zz = staggered_gradient(stress, ZZ, low, strides, to_space)
-    xy = staggered_gradient(stress, XY, low, strides, to_space)
-    yz = staggered_gradient(stress, YZ, low, strides, to_space)
-    xz = staggered_gradient(stress, XZ, low, strides, to_space)
-    put_vector(out, i, (xx[0] + xy[1] + xz[2], xy[0] + yy[1] + yz[2], xz[0] + yz[1] + zz[2]))
+    put_vector(out, i, divergence_at_corner(stress, i, strides, to_space))
 
 
 # pythran export divergence(float64[:,:] order(C), (int64[:], int, (int, int, int)), float64[:,:] order(C), float64[:,:] order(C))
@@ -222,7 +208,7 @@ def _load_cell(
 ) -> None:
     to_space, to_cells, moduli, box_load = law
     x, y, z = times(to_cells, centre_velocity(w, i, strides))
-    added = add_scaled(_hooke(velocity_gradient(w, i, strides, to_space), moduli), 1.0, box_load)
+    added = add_scaled(hooke(velocity_gradient(w, i, strides, to_space), moduli), 1.0, box_load)
     put_tensor(stress, i, add_scaled(tensor_at(stress, i), 1.0, added))
     speed = abs(x) + abs(y) + abs(z)
     put(speeds, 0, k, speed if speed < np.inf else np.inf)  # A maximum would lose a NaN.

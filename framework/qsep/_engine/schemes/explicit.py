@@ -54,19 +54,19 @@ class Explicit(Scheme):
         sample, advection, elasticity, flow = self.sample, self.advection, self.elasticity, self.flow
         push = push_of(step)
         advection.begin(sample.velocity, step.length, step.before)
-        flow.begin(step.end - step.length)
+        flow.begin(step)
         for chunk in self.chunks:
             for field in (STRESS, *sample.state):
                 chunk.pack(sample.now[field.name], chunk.of(field))
-            flow.relax_explicitly(chunk, step.length)
+            flow.relax_explicitly(chunk)
             advection.find_moves(chunk)
             advection.advect(chunk, STRESS, start_stress(chunk))
             elasticity.carry_by_euler(chunk, sample, step, push)
             elasticity.release_pushed(chunk, sample, push)
             for field in () if flow.has_strayed(chunk) else sample.state:
                 self._add_advection(chunk, field)
-            flow.store(chunk, step.length)
-            advection.track(chunk)
+            flow.count(chunk)
+            self.store(chunk)
         return flow.total()
 
     def _add_advection(self, chunk: Chunk, field: Field) -> None:

@@ -6,84 +6,26 @@ Correct.   The box's motion, if that is to hold some of the mean stress
 Project.   σⁿ⁺¹ = σ* + Δt C : D, with the w for which ∇·σⁿ⁺¹ = 0
 """
 
-from typing import Any, ClassVar
-
-import numpy as np
-
 from ..._interfaces.transform import Instant, Motion
 from ..._spec.spec import Spec
-from ..._values.fields import EARLIER_VELOCITY, Field
-from ..elasticity.projection import Projection, solver_bytes
-from ..forecast import Forecast, trust_for
+from ..elasticity.projection import Projection
 from ..sample import Sample
-from .loads_first import LoadsFirst
+from .forecasting import Forecasting
 from .scheme import Outcome
 
-# A step that uses this share of a limit is as short as it is because of the flow.
-_LIMITED_BY_FLOW = 0.5
 
-
-class Implicit(LoadsFirst):
-    remembered: ClassVar[tuple[Field, ...]] = (EARLIER_VELOCITY,)
-
+class Implicit(Forecasting):
     def __init__(self, spec: Spec, sample: Sample, motion: Motion) -> None:
         super().__init__(spec, sample, motion)
         self.projection = Projection(spec, sample, self.elasticity, staggered=True)
-        self.forecast = Forecast(sample, self.loading.walls)
-        self._crossing_time = spec.grid.smallest_spacing / self.elasticity.shear_wave_speed
 
     def attempt(self, now: Instant, end: float) -> Outcome:
-        forecast, dt = self.forecast, end - now.time
-        step = self.loading.step(forecast.instant(now, dt), end)
-        forecast.hold_walls(step.walls)
-        tally, state, usage = self.carry_and_relax(step, forecast.make_velocity(now, dt))
+        step, velocity = self.foresee(now, end)
+        tally, state, usage = self.carry_and_relax(step, velocity)
         step, after = self.loading.conclude(step, now, tally.stress)
-        forecast.forget()  # The projection overwrites its copy.
+        self.forecast.forget()  # The projection overwrites its copy.
         return Outcome(step, now, after, tally, self.projection.project(step), state, usage)
-
-    def accept(self, outcome: Outcome) -> None:
-        super().accept(outcome)
-        model = self.spec.plasticity
-        # A first-order model does not tell its stiffness, and its own error is larger than a forecast's.
-        trust = trust_for(outcome.tally.stiffness) if model.second_order else 0.0
-        self.forecast.accept(outcome.before, outcome.now, trust)
 
     def settle(self) -> None:
         super().settle()
-        self.forecast.forget()
         self.projection.settle()
-
-    def outlook(self, now: Instant, dt: float) -> Instant:
-        return self.forecast.instant(now, dt)
-
-    def present_velocity(self, now: Instant, out: np.ndarray) -> None:
-        self.forecast.present_velocity(now, out)
-        walls = self.loading.walls
-        walls.shift(out, walls.at(now.time))
-
-    def warnings(self, outcome: Outcome) -> dict[str, str]:
-        now = outcome.now
-        if now.step >= self._crossing_time or max(outcome.usage) <= _LIMITED_BY_FLOW:
-            return {}
-        return {
-            "inertia": f"At t = {now.time:.6g} s the step fell to {now.step:.2g} s, less than a wave takes "
-            "to cross a cell. Inertia would matter here, and this scheme leaves it out."
-        }
-
-    def arrays(self) -> dict[str, np.ndarray]:
-        return {EARLIER_VELOCITY.name: self.sample.next_velocity}
-
-    def memory(self) -> dict[str, Any]:
-        return self.forecast.memory()
-
-    def restore(self, memory: dict[str, Any] | None) -> None:
-        super().restore(memory)
-        if memory is None:
-            # Format 1 left some divergence in the stress, which would otherwise become a velocity.
-            self.projection.settle()
-        else:
-            self.forecast.restore(memory)
-
-    @classmethod
-    def solver_bytes(cls, spec: Spec, ranks: int) -> float:
-        return solver_bytes(spec, ranks, staggered=True)

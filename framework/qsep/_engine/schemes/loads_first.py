@@ -11,21 +11,26 @@ Given the velocity w of the middle of the step, each cell follows its material b
 χ stands for the model's state. σ* still lacks the elastic load Δt C : D, which each scheme adds itself.
 """
 
-import math
+from functools import reduce
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ..._grid import field_kernels
 from ..._interfaces.transform import Motion
-from ..._spec.spec import Spec
+from ..._spec.spec import Spec, solids_in, state_in
 from ..._values.fields import PLASTIC_RATE, STRESS
+from ..chunks import Chunk
 from ..control import FIRST_ORDER, SECOND_ORDER, Limits, Usage
 from ..flow import Tally, start_stress
 from ..sample import Sample
 from ..step import Step
 from ..transport.diffusion import Diffusion, diffusing
 from .scheme import Outcome, Scheme
+
+
+def is_second_order(spec: Spec) -> bool:
+    return all(solid.model.second_order for solid in solids_in(spec))
 
 
 class LoadsFirst(Scheme):
@@ -36,30 +41,33 @@ class LoadsFirst(Scheme):
     def __init__(self, spec: Spec, sample: Sample, motion: Motion) -> None:
         super().__init__(spec, sample, motion)
         self.diffusion = Diffusion(sample)
-        # From a plastic strain to the stress that it relaxes, as a share of the model's scale.
-        self._per_strain = self.elasticity.shear_stiffness / (spec.plasticity.stress_scale() or math.inf)
 
     def carry_and_relax(self, step: Step, velocity: np.ndarray) -> tuple[Tally, dict[str, float], Usage]:
         """Returns the tally, the summary of the state, and how much of its limits the step used."""
-        sample, advection, elasticity, flow = self.sample, self.advection, self.elasticity, self.flow
+        sample, advection = self.sample, self.advection
         self.diffusion.begin(step, self._fastest_rate)
         advection.begin(velocity, step.length, step.middle)
-        damping = advection.checkerboard_damping()
-        flow.begin(step.end - step.length)
+        damping = [advection.checkerboard_damping(solid.rate) for solid in sample.solids]
+        for flow in self.flows:
+            flow.begin(step)
         for chunk in self.chunks:
             advection.find_moves(chunk)
-            advection.advect(chunk, STRESS, start_stress(chunk), damping=damping)
             for field in sample.state:
                 advection.advect(chunk, field, chunk.of(field), self._ranges[field.name])
-            elasticity.carry_by_midpoint(chunk, sample, velocity, step)
-            flow.relax(chunk, step.length, self.diffusion.inflow(chunk))
+            self.relax_chunk(chunk, step, velocity, damping)
             self.diffusion.note_flow(chunk)
-            elasticity.release(chunk, sample)
-            flow.store(chunk, step.length)
-            advection.track(chunk)
-        tally = flow.total()
-        usage = self._usage(step.length, tally)
+            self.store(chunk)
+        tally = reduce(Tally.beside, (flow.total() for flow in self.flows))
+        usage = self.control.judge(tally.error, plastic_strain=tally.fastest_rate * step.length)
         return tally, self._diffuse(tally), usage
+
+    def relax_chunk(self, chunk: Chunk, step: Step, velocity: np.ndarray, damping: list[float]) -> None:
+        """From its advected state, find a chunk's stress and its flow."""
+        self.advection.advect(chunk, STRESS, start_stress(chunk), damping=damping[0])
+        self.elasticity.carry_by_midpoint(chunk, self.sample, velocity, step)
+        self.flow.relax(chunk, self.diffusion.inflow(chunk))
+        self.elasticity.release(chunk, self.sample)
+        self.flow.count(chunk)
 
     def accept(self, outcome: Outcome) -> None:
         self._fastest_rate, self._ranges = outcome.tally.fastest_rate, self._ranges_in(outcome.state)
@@ -72,11 +80,11 @@ class LoadsFirst(Scheme):
 
     @classmethod
     def limits(cls, spec: Spec) -> Limits:
-        return SECOND_ORDER if spec.plasticity.second_order else FIRST_ORDER
+        return SECOND_ORDER if is_second_order(spec) else FIRST_ORDER
 
     @classmethod
     def extra_components(cls, spec: Spec) -> int:
-        return len(diffusing(spec.plasticity.state_fields()))
+        return len(diffusing(state_in(spec)))
 
     def _survey(self) -> None:
         sample, block = self.sample, self.sample.block
@@ -102,7 +110,3 @@ class LoadsFirst(Scheme):
             ends = (*flowed[field.name], *self._ranges[field.name])
             sample.next[field.name].clip(min(ends), max(ends), out=sample.next[field.name])
         return sample.summarise(sample.next)
-
-    def _usage(self, dt: float, tally: Tally) -> Usage:
-        error = max(tally.rate_jump * dt * self._per_strain, tally.state_error)
-        return self.control.judge(error, plastic_strain=tally.fastest_rate * dt)

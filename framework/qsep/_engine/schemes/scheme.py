@@ -7,10 +7,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ..._base.tensors import to_matrix
 from ..._interfaces.transform import Instant, Motion
 from ..._spec.spec import Spec
-from ..._values.fields import Field
-from ..chunks import chunks_of
+from ..._values.fields import PLASTIC_RATE, STRESS, Field
+from ..chunks import Chunk, chunks_of
 from ..control import FIRST_ORDER, UNMEASURED, Limits, StepControl, Usage
 from ..elasticity.elasticity import Elasticity
 from ..elasticity.projection import Balance
@@ -44,10 +45,13 @@ class Scheme(ABC):
     def __init__(self, spec: Spec, sample: Sample, motion: Motion) -> None:
         self.spec, self.sample = spec, sample
         self.chunks = chunks_of(sample.block)
-        self.elasticity = Elasticity(spec.material, sample.block)
+        # One of each for each solid. The first is that which fills the box, if there are no phases.
+        self.elasticities = [Elasticity(solid, sample.block) for solid in sample.solids]
+        self.flows = [Flow(solid, sample) for solid in sample.solids]
+        self.elasticity, self.flow = self.elasticities[0], self.flows[0]
         self.loading = Loading(spec, sample, motion, self.elasticity)
         self.advection = Advection(sample, self.advects_to_second_order)
-        self.flow, self.control = Flow(spec, sample), StepControl(spec, self.limits(spec))
+        self.control = StepControl(spec, self.limits(spec))
 
     @abstractmethod
     def attempt(self, now: Instant, end: float) -> Outcome:
@@ -56,6 +60,30 @@ class Scheme(ABC):
     @abstractmethod
     def settle(self) -> None:
         """Make the sample fit to step from, at the start and after a remap."""
+
+    def begin(self) -> Instant:
+        """Settle the sample at the start, and give its means."""
+        block = self.sample.block
+        sums = block.interior(self.sample.now[STRESS.name]).sum(axis=(1, 2, 3))
+        self.settle()
+        return Instant(
+            stress=to_matrix(np.sum(block.ranks.gather_all(sums), axis=0) / math.prod(block.cells))
+        )
+
+    @property
+    def ending(self) -> str:
+        """Why the run cannot meaningfully go on, if that is so."""
+        return ""
+
+    def store(self, chunk: Chunk) -> None:
+        """Write a chunk's state to the sample, once it has flowed."""
+        for field in self.sample.state:
+            chunk.unpack(chunk.of(field), self.sample.next[field.name])
+        self.advection.track(chunk, self.pack_rate)
+
+    def pack_rate(self, chunk: Chunk, out: np.ndarray) -> None:
+        """The plastic rate of the step."""
+        chunk.pack(self.sample.next[PLASTIC_RATE.name], out)
 
     def accept(self, outcome: Outcome) -> None:  # noqa: B027
         """Note a step, once the sample has taken it."""

@@ -1,13 +1,14 @@
 """Moving fields with the material, a chunk at a time."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..._base.compiled import require_compiled
-from ..._grid import field_kernels
-from ..._values.fields import DISPLACEMENT, PLASTIC_RATE, PLASTIC_STRAIN, Carriage, Field, Rank
+from ..._values.fields import DISPLACEMENT, PLASTIC_STRAIN, Carriage, Field, Rank
 from ..chunks import Chunk
 from ..sample import Sample
-from ..step import Geometry
+from ..step import Geometry, Step
 from . import advection_kernels
 
 require_compiled(advection_kernels)
@@ -27,23 +28,34 @@ class Advection:
         self._sample, self._second_order = sample, second_order
         self._carried = [field for field in sample.fields.values() if field.carriage is not Carriage.RENEWED]
 
-    def begin(self, velocity: np.ndarray, dt: float, geometry: Geometry) -> None:
+    def begin(
+        self, velocity: np.ndarray, dt: float, geometry: Geometry, fields: list[Field] | None = None
+    ) -> None:
         self._velocity, self._dt, self._geometry = velocity, dt, geometry
         self._to_cells = dt * geometry.to_cells
-        for field in self._carried:
+        for field in fields or self._carried:
             self._sample.block.fill_cells(self._sample.now[field.name])
+
+    def move(self, fields: list[Field], chunks: list[Chunk], velocity: np.ndarray, step: Step) -> None:
+        """A pass of its own, for scalars that do nothing but move."""
+        self.begin(velocity, step.length, step.middle, fields)
+        for chunk in chunks:
+            self.find_moves(chunk)
+            for field in fields:
+                moved = self.advect(chunk, field, chunk.scratch("moved scalar", Rank.SCALAR))
+                chunk.unpack(moved, self._sample.next[field.name])
 
     def find_moves(self, chunk: Chunk) -> None:
         advection_kernels.at_centres(self._velocity, chunk.layout, self._to_cells, _moves(chunk))
 
-    def checkerboard_damping(self) -> float:
+    def checkerboard_damping(self, rate_field: Field) -> float:
         """The share of the stress's checkering to remove in this step.
 
         The staggered divergence is blind to a checkerboard, so a thin band that crosses the grid diagonally
         leaves one in the stress around it. It is damped as fast as the flow could be making it, which is not
         at all in a smooth flow or a band along the grid.
         """
-        block, rate = self._sample.block, self._sample.now[PLASTIC_RATE.name]
+        block, rate = self._sample.block, self._sample.now[rate_field.name]
         block.fill_cells(rate, depth=1)
         most = max(block.ranks.gather_all(advection_kernels.most_checkering(rate, block.layout)))
         return min(_DAMPING_PER_STRAIN * self._dt * most, _MOST_DAMPING)
@@ -61,13 +73,14 @@ class Advection:
         advection_kernels.advect(whole, chunk.layout, _moves(chunk), bounds, damping, self._second_order, out)
         return out
 
-    def track(self, chunk: Chunk) -> None:
+    def track(self, chunk: Chunk, pack_rate: Callable[[Chunk, np.ndarray], None]) -> None:
         """Advance the fields that exist only for the output, once the plastic rate is stored."""
         sample, dt = self._sample, self._dt
         if PLASTIC_STRAIN.name in sample.fields:
-            strain, rate = sample.next[PLASTIC_STRAIN.name], sample.next[PLASTIC_RATE.name]
-            chunk.unpack(self.advect(chunk, PLASTIC_STRAIN, chunk.of(PLASTIC_STRAIN)), strain)
-            field_kernels.combine(dt, rate, 1.0, strain, chunk.layout.rows, chunk.layout.row_length)
+            pack_rate(chunk, strain := chunk.scratch("plastic strain so far", Rank.SCALAR))
+            strain *= dt
+            strain += self.advect(chunk, PLASTIC_STRAIN, chunk.of(PLASTIC_STRAIN))
+            chunk.unpack(strain, sample.next[PLASTIC_STRAIN.name])
         if DISPLACEMENT.name in sample.fields:
             moved = chunk.scratch("displacement of the step", Rank.VECTOR)
             pull_back = dt * sample.reference @ self._geometry.inverse

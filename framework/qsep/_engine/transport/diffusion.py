@@ -14,18 +14,18 @@ import numpy as np
 
 from ..._base.compiled import require_compiled
 from ..._interfaces.plasticity import State, StateField
-from ..._values.fields import PLASTIC_RATE, Rank
+from ..._values.fields import Rank
 from ..chunks import Chunk
 from ..sample import Sample
 from ..step import Rejected, Step
 from . import diffusion_kernels
 from .links import links_of
+from .media import Medium, UniformMedium
 
 require_compiled(diffusion_kernels)
 
 _SAFETY = 0.8
 _MOST_CYCLES = 1000
-_COPY_OF_THE_NEAREST = (1.0, 0.0)
 
 
 def cycles_for(name: str, number: float) -> int:
@@ -49,11 +49,7 @@ class Diffusion:
         self._midway = {field.name: self._block.field(1) for field in self._fields}
         self._cycles: dict[str, int] = {}
         self._spare: np.ndarray | None = None
-        self._insulated = [
-            axis
-            for axis, boundary in enumerate(self._block.boundaries)
-            if not boundary.wraps and np.array_equal(boundary.ghost_weights(True)[0], _COPY_OF_THE_NEAREST)
-        ]
+        self.medium: Medium = UniformMedium(self._block)
 
     def begin(self, step: Step, last_fastest_rate: float) -> None:
         if not self._fields:
@@ -63,11 +59,10 @@ class Diffusion:
         self._depth = int(np.abs(offsets).max(initial=1))  # The ghost layers that the links reach.
         self._spread = 2 * step.length * np.abs(weights).sum()  # The share that a unit diffusivity takes.
         now = self._sample.now
-        self._fill_rate(now[PLASTIC_RATE.name])
         for field in self._fields:
-            name, cycles = field.name, self._cycles_of(field, last_fastest_rate)
+            name, cycles = field.name, self._prepare(field, now, last_fastest_rate)
             self._cycles[name] = cycles
-            self._change(field, now[name], now[PLASTIC_RATE.name], cycles, self._midway[name], add=False)
+            self._change(now[name], cycles, self._midway[name], add=False)
 
     def inflow(self, chunk: Chunk) -> State:
         """q, once the chunk's state has been advected."""
@@ -86,35 +81,23 @@ class Diffusion:
     def finish(self, fastest_rate: float) -> None:
         """Diffuse the `next` state."""
         new = self._sample.next
-        if self._fields:
-            self._fill_rate(new[PLASTIC_RATE.name])
         for field in self._fields:
-            cycles = self._cycles_of(field, fastest_rate)
-            self._change(
-                field, self._midway[field.name], new[PLASTIC_RATE.name], cycles, new[field.name], add=True
-            )
+            cycles = self._prepare(field, new, fastest_rate)
+            self._change(self._midway[field.name], cycles, new[field.name], add=True)
 
-    def _cycles_of(self, field: StateField, fastest_rate: float) -> int:
+    def _prepare(self, field: StateField, arrays: dict[str, np.ndarray], fastest_rate: float) -> int:
+        """Returns the cycles that the field needs."""
         return cycles_for(
-            field.name, self._spread * (field.diffusivity + field.plastic_diffusivity * fastest_rate)
+            field.name, self._spread * self.medium.prepare(field, arrays, self._depth, fastest_rate)
         )
 
-    def _fill_rate(self, rate: np.ndarray) -> None:
-        self._block.fill_cells(rate, self._depth, diffusing=True)
-        # A mirror would turn a diagonal link into a current along the wall, so the links are cut instead.
-        for axis in self._insulated:
-            self._block.blank_beyond_walls(rate, axis)
-
-    def _change(
-        self, field: StateField, start: np.ndarray, rate: np.ndarray, cycles: int, out: np.ndarray, add: bool
-    ) -> None:
+    def _change(self, start: np.ndarray, cycles: int, out: np.ndarray, add: bool) -> None:
         """out = D start, or that is added to it."""
-        block, diffusivity = self._block, (field.plastic_diffusivity / cycles, field.diffusivity / cycles)
+        block, (reaches, weights) = self._block, self._links
 
         def cycle(source: np.ndarray, target: np.ndarray, of_target: float, of_source: float) -> None:
             block.fill_cells(source, self._depth, diffusing=True)
-            keep = of_target, of_source
-            diffusion_kernels.along_links(source, rate, block.layout, self._links, diffusivity, keep, target)
+            self.medium.spread(source, (reaches, weights / cycles), (of_target, of_source), target)
 
         if cycles == 1:
             return cycle(start, out, of_target=float(add), of_source=0.0)

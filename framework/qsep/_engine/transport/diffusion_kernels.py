@@ -9,6 +9,12 @@ from qsep.indexing import at, clip, put
 # The rate falls nearly exponentially at the edge of a band, so a link's is mostly the geometric mean of its
 # cells'. This share of the arithmetic mean brought bands nearest to those of a finer grid.
 ARITHMETIC = 0.4
+TINY = 1e-300
+
+# The components of a medium: the two parts of the diffusivity, and the share of a cell that holds the field.
+PLASTIC = 0
+CONSTANT = 1
+SHARE = 2
 
 
 def _expanded_cell(
@@ -69,6 +75,13 @@ def _along_link(
         _link_cell(f, rate, start + k, reach, diffusivity, out)
 
 
+def _keep_row(f: np.ndarray, start: int, n: int, keep: tuple, out: np.ndarray) -> None:
+    of_out, of_f = keep
+    # omp simd
+    for i in range(start, start + n):
+        put(out, 0, i, (of_out * at(out, 0, i) if of_out else 0.0) + of_f * at(f, 0, i))
+
+
 # pythran export along_links(float64[:,:] order(C), float64[:,:] order(C), (int64[:], int, (int, int, int)), (int64[:], float64[:]), (float, float), (float, float), float64[:,:] order(C))
 def along_links(
     f: np.ndarray,
@@ -85,21 +98,53 @@ def along_links(
     along a link the other loses.
     """
     rows, n, _ = layout
-    (reaches, weights), (per_rate, constant), (of_out, of_f) = links, diffusivity, keep
+    (reaches, weights), (per_rate, constant) = links, diffusivity
     # omp parallel for schedule(static)
     for r in range(len(rows)):
         start = rows[r]
-        # omp simd
-        for k in range(n):
-            put(
-                out,
-                0,
-                start + k,
-                (of_out * at(out, 0, start + k) if of_out else 0.0) + of_f * at(f, 0, start + k),
-            )
+        _keep_row(f, start, n, keep, out)
         for link in range(len(reaches)):
             weighted_diffusivity = (weights[link] * per_rate, weights[link] * constant)
             _along_link(f, rate, start, n, reaches[link], weighted_diffusivity, out)
+
+
+def _on_mixed_link(medium: np.ndarray, i: int, j: int) -> float:
+    near, far = clip(at(medium, CONSTANT, i), 0.0, np.inf), clip(at(medium, CONSTANT, j), 0.0, np.inf)
+    in_series = 2.0 * near * far / (near + far + TINY)
+    diffusivity = _on_link(at(medium, PLASTIC, i), at(medium, PLASTIC, j), (1.0, in_series))
+    own, other = at(medium, SHARE, i), at(medium, SHARE, j)
+    open_share = (own if own < other else other) / (own + TINY)
+    return diffusivity * open_share if open_share > 0.0 else 0.0
+
+
+def _mixed_link_cell(
+    f: np.ndarray, medium: np.ndarray, i: int, reach: int, weight: float, out: np.ndarray
+) -> None:
+    ahead = _on_mixed_link(medium, i, i + reach) * (at(f, 0, i + reach) - at(f, 0, i))
+    behind = _on_mixed_link(medium, i, i - reach) * (at(f, 0, i - reach) - at(f, 0, i))
+    put(out, 0, i, at(out, 0, i) + weight * (ahead + behind))
+
+
+def _along_mixed_link(
+    f: np.ndarray, medium: np.ndarray, start: int, n: int, reach: int, weight: float, out: np.ndarray
+) -> None:
+    # omp simd
+    for k in range(n):
+        _mixed_link_cell(f, medium, start + k, reach, weight, out)
+
+
+# pythran export along_mixed_links(float64[:,:] order(C), float64[:,:] order(C), (int64[:], int, (int, int, int)), (int64[:], float64[:]), (float, float), float64[:,:] order(C))
+def along_mixed_links(
+    f: np.ndarray, medium: np.ndarray, layout: tuple, links: tuple, keep: tuple, out: np.ndarray
+) -> None:
+    """The same where cells differ. A link is as open as the lesser of its cells' shares, which it conserves."""
+    rows, n, _ = layout
+    reaches, weights = links
+    # omp parallel for schedule(static)
+    for r in range(len(rows)):
+        _keep_row(f, rows[r], n, keep, out)
+        for link in range(len(reaches)):
+            _along_mixed_link(f, medium, rows[r], n, reaches[link], weights[link], out)
 
 
 def _midway_cell(

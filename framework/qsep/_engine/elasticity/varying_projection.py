@@ -1,0 +1,149 @@
+"""The projection of a box with phases: conjugate gradients, preconditioned by the uniform solve.
+
+It finds the velocity w, and those parts of the box's motion B that are to hold the mean stress, for which
+
+    ∇·Σ f [σ* + C : (Δt ∇w + B)] = 0
+
+over the solids, with their fractions f. A transform's elastic correction is the uniform solve for B.
+
+A void is a faint fluid, which keeps no stress from step to step. That bounds the iterations, and gives the
+level sets a smooth velocity. It resists a change from the forecast more than it drags on the forecast itself.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._base.errors import SolveError
+from ..._base.tensors import norm, to_matrix
+from ..._grid.krylov import ConjugateGradients
+from ..._grid.operator import ElasticOperator
+from ..._spec.spec import Spec
+from ..._values.fields import Rank
+from ..phases.mixture import Mixture
+from ..sample import Sample
+from ..step import Geometry
+from . import varying_kernels
+from .elasticity import Elasticity
+from .projection import bind_solver
+from .varying import VaryingElasticity
+
+# The void's moduli, as shares of the softest solid's.
+_VOID_STIFFNESS, _VOID_DRAG = 0.01, 0.001
+# The residual is cut by this, since the next step projects what is left.
+_CUT = 0.1
+# Its rms, as a share of the stress, ends within these multiples of time.tolerance.
+_FINEST, _COARSEST = 0.01, 0.1
+_PRECONDITIONER_TOLERANCE = 0.05
+_MOST_ITERATIONS, _MOST_PASSES = 2000, 8
+WORK_COMPONENTS = 3 * Rank.VECTOR.size
+
+# From the mean stress with which a step would end, to what the box's increment should gain.
+Correction = Callable[[np.ndarray], np.ndarray | None]
+
+
+@dataclass
+class Problem:
+    """One projection. `velocity` and `increment` start as the forecast, and end as the answer."""
+
+    stresses: list[np.ndarray]
+    velocity: np.ndarray
+    increment: np.ndarray
+    length: float
+    geometry: Geometry
+    walls: Any = None
+    correction: Correction = lambda stress: None
+    iterations: int = 0
+    # The rms of the stress that is out of balance, as a share of the stress.
+    residual: float = 0.0
+
+
+class VaryingProjection:
+    """`work` is free for others to use between projections."""
+
+    def __init__(self, spec: Spec, sample: Sample, mixture: Mixture, reference: Elasticity) -> None:
+        self._block, self._mixture, self._reference = sample.block, mixture, reference
+        self._elasticity = VaryingElasticity(sample.block, mixture)
+        self._tolerance = spec.time.tolerance
+        self._solve = bind_solver(spec, sample.block, staggered=True)
+        if isinstance(self._solve, ConjugateGradients):
+            self._solve._loosen(_PRECONDITIONER_TOLERANCE)
+        self.work = sample.block.field(WORK_COMPONENTS)
+        self._direction, self._image, self._residual = np.split(self.work, 3)
+
+    def mean_stress(self, stresses: list[np.ndarray]) -> np.ndarray:
+        """Over the box, with zero in voids."""
+        mixture = self._mixture
+        parts = [mixture.box_mean(stress, [solid]) for stress, solid in zip(stresses, mixture.solids)]
+        return to_matrix(np.sum(parts, axis=0))
+
+    def solve(self, problem: Problem) -> None:
+        """Raises SolveError if it does not converge."""
+        operator = self._reference.operator(problem.geometry, staggered=True)
+        unloaded = self.mean_stress(problem.stresses)
+        for count in range(_MOST_PASSES):
+            mean = unloaded + self._find_residual(problem)
+            if self._iterate(problem, operator, mean, is_first=count == 0):
+                return
+
+    def _find_residual(self, problem: Problem) -> np.ndarray:
+        """Returns the mean stress that the motion adds."""
+        dt, total = problem.length, self.work[: Rank.TENSOR.size]
+        self._mixture.add_up(list(zip(self._mixture.solids, problem.stresses)), 1 / dt, total)
+        self._reference.force(total, problem.geometry, 1.0, self._residual)
+        box = problem.increment / dt
+        loaded = self._elasticity.force(problem.velocity, box, problem.geometry, _VOID_DRAG, self._image)
+        self._block.zero_walls(self._residual)
+        self._direction.fill(0.0)
+        varying_kernels.descend(
+            1.0, self._direction, self._image, problem.velocity, self._residual, self._block.layout
+        )
+        return dt * loaded.mean_stress
+
+    def _iterate(self, problem: Problem, operator: ElasticOperator, mean: np.ndarray, is_first: bool) -> bool:
+        """Says whether the change was small enough for the void's resistance to it not to matter."""
+        block, dt, cells = self._block, problem.length, math.prod(self._block.cells)
+        direction, image, residual = self._direction, self._image, self._residual
+        box, last, goal, start = None, math.inf, None, 0.0
+        while True:
+            self._solve(operator, image, 0.0)
+            energy = block.dot(residual, image) / cells
+            if (correction := problem.correction(mean)) is not None:
+                correction = correction / dt
+                energy += float(np.vdot(correction, self._reference.mean_stress(correction)))
+                box = correction if box is None else correction + energy / last * box
+            error = dt * math.sqrt(max(energy, 0.0) * self._reference.shear_stiffness)
+            if not math.isfinite(error):
+                raise SolveError("the forces are not finite")
+            if goal is None:
+                start, size = error, max(norm(mean), error)
+                coarsest = _COARSEST * self._tolerance * size
+                goal = (
+                    min(max(_CUT * error, _FINEST * self._tolerance * size), coarsest)
+                    if is_first
+                    else coarsest
+                )
+            problem.residual = error / size if size else 0.0
+            if error <= goal:
+                block.fill_corners(problem.velocity, depth=1)
+                if problem.walls is not None:
+                    block.set_walls(problem.velocity, problem.walls)
+                return _VOID_STIFFNESS * start * self._mixture.has_voids <= coarsest
+            if problem.iterations == _MOST_ITERATIONS:
+                raise SolveError(
+                    f"the phases are not in equilibrium after {_MOST_ITERATIONS} iterations. Their moduli "
+                    "may differ too much"
+                )
+            block.combine(1.0, image, energy / last, direction)
+            block.fill_corners(direction, depth=1)
+            response = self._elasticity.force(direction, box, problem.geometry, _VOID_STIFFNESS, image)
+            curvature = -response.power / cells + (0 if box is None else np.vdot(box, response.mean_stress))
+            length, last = float(energy / curvature), energy
+            varying_kernels.descend(length, direction, image, problem.velocity, residual, block.layout)
+            if box is not None:
+                problem.increment = problem.increment + length * dt * box
+                mean = mean + length * dt * response.mean_stress
+            problem.iterations += 1

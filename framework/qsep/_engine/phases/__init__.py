@@ -1,0 +1,1 @@
+"""Where the voids and the solids are, as they move."""

@@ -1,0 +1,45 @@
+"""Telling when a sample has broken."""
+
+from typing import Any
+
+from ..._base.tensors import norm
+from ..._grid.block import Block
+from ..._interfaces.transform import Instant
+from .connectivity import spanned_directions
+from .mixture import Mixture
+
+# Of a cell, for it to hold its neighbours together.
+_HOLDING_SHARE = 0.25
+# Of the greatest mean stress so far.
+_SPENT_SHARE = 0.03
+
+
+class Breakage:
+    """A sample is broken once its load has gone, and it no longer spans the box in every way that it did.
+
+    Neither alone is enough: the load of a cycle passes through zero, and a pillar that has split lengthwise
+    still stands.
+    """
+
+    def __init__(self, block: Block, mixture: Mixture) -> None:
+        self._block, self._mixture = block, mixture
+        self.directions, self._peak, self.message = 0, 0.0, ""
+
+    def begin(self) -> None:
+        self.directions = self._count() if self._mixture.has_voids else 0
+
+    def observe(self, now: Instant) -> None:
+        load = norm(now.stress)
+        self._peak = max(self._peak, load)
+        if self.directions and load < _SPENT_SHARE * self._peak and self._count() < self.directions:
+            self.message = f"The sample broke at t = {now.time:.6g} s, so the run ends there."
+
+    def memory(self) -> dict[str, Any]:
+        return {"directions": self.directions, "peak": self._peak, "message": self.message}
+
+    def restore(self, memory: dict[str, Any]) -> None:
+        self.directions, self._peak, self.message = memory["directions"], memory["peak"], memory["message"]
+
+    def _count(self) -> int:
+        shares = self._block.interior(self._mixture.shares(self._mixture.solids))[0]
+        return spanned_directions(self._block, shares > _HOLDING_SHARE)

@@ -1,0 +1,65 @@
+"""Whether the solid still holds together across the box."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Hashable, Iterator
+
+import numpy as np
+
+from ..._grid.block import Block
+
+_ENDS = (0, -1)
+# Two pieces that touch, and the axis whose end lies between them, if any does.
+_Join = tuple[Hashable, Hashable, int | None]
+
+
+def spanned_directions(block: Block, is_solid: np.ndarray) -> int:
+    """Along how many independent directions the solid wraps round the box, or joins two facing walls.
+
+    Cells hold together by their faces. A remap does not change the number.
+    """
+    from scipy import ndimage
+
+    labels, _ = ndimage.label(is_solid)
+    faces = block.ranks.gather_all([[labels.take(end, axis) for end in _ENDS] for axis in range(3)])
+    neighbours: dict[Hashable, list[tuple[Hashable, np.ndarray]]] = defaultdict(list)
+    for first, second, axis in _joins(block, faces):
+        boxes_on = np.arange(3) == axis
+        neighbours[first].append((second, 1 * boxes_on))
+        neighbours[second].append((first, -1 * boxes_on))
+    return int(np.linalg.matrix_rank([np.zeros(3), *_windings(neighbours)]))
+
+
+def _joins(block: Block, faces: list[list[list[np.ndarray]]]) -> Iterator[_Join]:
+    """A piece is a rank and a label. The two walls of an axis count as one piece, a box apart."""
+    rank_at = {tuple(part.start for part in box): rank for rank, box in enumerate(block.boxes)}
+    for (corner, rank), axis in itertools.product(rank_at.items(), range(3)):
+        if not block.strides[axis]:
+            continue
+        (lower, upper), stop = faces[rank][axis], block.boxes[rank][axis].stop
+        is_last = stop == block.cells[axis]
+        if not block.wraps[axis] and corner[axis] == 0:
+            yield from ((axis, (rank, label), None) for label in np.unique(lower[lower > 0]).tolist())
+        if not block.wraps[axis] and is_last:
+            yield from (((rank, label), axis, axis) for label in np.unique(upper[upper > 0]).tolist())
+            continue
+        beyond = rank_at[(*corner[:axis], stop % block.cells[axis], *corner[axis + 1 :])]
+        pairs = np.stack([upper.ravel(), faces[beyond][axis][0].ravel()], axis=1)
+        for near, far in np.unique(pairs[pairs.all(axis=1)], axis=0).tolist():
+            yield (rank, near), (beyond, far), axis if is_last else None
+
+
+def _windings(neighbours: dict[Hashable, list[tuple[Hashable, np.ndarray]]]) -> Iterator[np.ndarray]:
+    """For each loop of pieces, by how many boxes along each axis it misses its own start."""
+    image: dict[Hashable, np.ndarray] = {}
+    for root in neighbours:
+        waiting = [] if root in image else [root]
+        image.setdefault(root, np.zeros(3, int))
+        while waiting:
+            piece = waiting.pop()
+            for other, boxes_on in neighbours[piece]:
+                if other in image:
+                    yield image[piece] + boxes_on - image[other]
+                else:
+                    image[other] = image[piece] + boxes_on
+                    waiting.append(other)

@@ -1,0 +1,217 @@
+"""The share of each cell that a phase fills, and sums and means that are weighted by such shares."""
+
+import numpy as np
+
+from qsep._base.cell_algebra import inner, put_vector, vector_at, vector_sum
+from qsep._base.row_sums import row_min, row_sum
+from qsep.indexing import at, clip, put
+
+# A share within this of 0 or 1 is that.
+SLIVER = 1e-3
+TINY = 1e-300
+# After the three of a normal, the row of scratch for the share that later phases have covered.
+COVERED = 3
+
+
+def _slopes(level: np.ndarray, i: int, stride: int) -> tuple:
+    """The centred one, and the mean size of the two one-sided ones, which is more on a ridge."""
+    behind, ahead = at(level, 0, i) - at(level, 0, i - stride), at(level, 0, i + stride) - at(level, 0, i)
+    return 0.5 * (behind + ahead), 0.5 * (abs(behind) + abs(ahead))
+
+
+def _larger(a: float, b: float) -> float:
+    return a if a > b else b
+
+
+def _snapped(share: float) -> float:
+    return 0.0 if share < SLIVER else 1.0 if share > 1.0 - SLIVER else share
+
+
+def _overlap(a: float, b: float, cosine: float) -> float:
+    """Of two shares of a cell, given the angle between their surfaces. Those may be one and the same."""
+    parallel = (a if a < b else b) if cosine > 0.0 else _larger(a + b - 1.0, 0.0)
+    return a * b + abs(cosine) * (parallel - a * b)
+
+
+def _cover_cell(
+    level: np.ndarray, i: int, strides: tuple, later: np.ndarray, k: int, own: np.ndarray
+) -> None:
+    x, y, z = _slopes(level, i, strides[0]), _slopes(level, i, strides[1]), _slopes(level, i, strides[2])
+    gradient = (x[0], y[0], z[0])
+    per_slope = 1.0 / (_larger(np.sqrt(inner(gradient, gradient)), _larger(x[1], _larger(y[1], z[1]))) + TINY)
+    share = _snapped(0.5 + at(level, 0, i) * per_slope)
+    normal, covered = vector_at(later, k), at(later, COVERED, k)
+    cosine = inner(gradient, normal) * per_slope / (np.sqrt(inner(normal, normal)) + TINY)
+    uncovered = share - _overlap(share, covered, cosine)
+    put(own, 0, k, uncovered)
+    put(later, COVERED, k, covered + uncovered)
+    put_vector(later, k, vector_sum(normal, share * (1.0 - share) * per_slope, gradient))
+
+
+def _add_row(own: np.ndarray, n: int, out: np.ndarray, c: int, start: int) -> None:
+    # omp simd
+    for k in range(n):
+        put(out, c, start + k, at(out, c, start + k) + at(own, 0, k))
+
+
+def _fractions_of_row(
+    levels: list, targets: np.ndarray, start: int, n: int, strides: tuple, out: np.ndarray
+) -> None:
+    later, own = np.zeros((COVERED + 1, n)), np.empty((1, n))
+    for c in range(out.shape[0]):
+        # omp simd
+        for k in range(n):
+            put(out, c, start + k, 0.0)
+    for count in range(len(levels)):
+        phase = len(levels) - 1 - count
+        level = levels[phase]
+        # omp simd
+        for k in range(n):
+            _cover_cell(level, start + k, strides, later, k, own)
+        if targets[phase] >= 0:
+            _add_row(own, n, out, targets[phase], start)
+    # omp simd
+    for k in range(n):
+        put(own, 0, k, 1.0 - at(later, COVERED, k))
+    if targets[len(levels)] >= 0:
+        _add_row(own, n, out, targets[len(levels)], start)
+    for c in range(out.shape[0]):
+        # omp simd
+        for k in range(n):
+            share = at(out, c, start + k)
+            put(out, c, start + k, 0.0 if share < 1e-9 else clip(share, 0.0, 1.0))
+
+
+# pythran export fractions(float64[:,:] order(C) list, int64[:], (int64[:], int, (int, int, int)), float64[:,:] order(C))
+def fractions(levels: list, targets: np.ndarray, layout: tuple, out: np.ndarray) -> None:
+    """A shape fills clip(½ + ψ/|∇ψ|) of a cell, and its phase has what the later ones leave of that.
+
+    Each phase's share goes to the component of `out` that its target names, if that is not negative. One
+    more target is for the rest of the cell.
+    """
+    rows, n, strides = layout
+    # omp parallel for schedule(static)
+    for r in range(len(rows)):
+        _fractions_of_row(levels, targets, rows[r], n, strides, out)
+
+
+def _line_sum(f: np.ndarray, i: int, stride: int) -> float:
+    return at(f, 0, i - stride) + 2.0 * at(f, 0, i) + at(f, 0, i + stride)
+
+
+def _plane_sum(f: np.ndarray, i: int, y: int, z: int) -> float:
+    return _line_sum(f, i - y, z) + 2.0 * _line_sum(f, i, z) + _line_sum(f, i + y, z)
+
+
+def _nearby_cell(f: np.ndarray, i: int, strides: tuple, line: np.ndarray, k: int) -> None:
+    x, y, z = strides
+    put(line, 0, k, _plane_sum(f, i - x, y, z) + 2.0 * _plane_sum(f, i, y, z) + _plane_sum(f, i + x, y, z))
+
+
+def _take_mean(field: np.ndarray, shares: np.ndarray, i: int, strides: tuple, total: float) -> None:
+    """Over the 26 neighbours, weighted as `_nearby_cell` sums them."""
+    for c in range(field.shape[0]):
+        put(field, c, i, 0.0)
+    for a in range(-1, 2):
+        for b in range(-1, 2):
+            for d in range(-1, 2):
+                j = i + a * strides[0] + b * strides[1] + d * strides[2]
+                if at(shares, 0, j) > 0.0:
+                    weight = (2 - abs(a)) * (2 - abs(b)) * (2 - abs(d)) * at(shares, 0, j) / total
+                    for c in range(field.shape[0]):
+                        put(field, c, i, at(field, c, i) + weight * at(field, c, j))
+
+
+def _extend_row(
+    field: np.ndarray, shares: np.ndarray, start: int, n: int, strides: tuple, clear: bool
+) -> None:
+    nearby = np.empty((1, n))
+    # omp simd
+    for k in range(n):
+        _nearby_cell(shares, start + k, strides, nearby, k)
+    for k in range(n):
+        if at(shares, 0, start + k) == 0.0:
+            if at(nearby, 0, k) > 0.0:
+                _take_mean(field, shares, start + k, strides, at(nearby, 0, k))
+            elif clear:
+                for c in range(field.shape[0]):
+                    put(field, c, start + k, 0.0)
+
+
+# pythran export extend(float64[:,:] order(C), float64[:,:] order(C), (int64[:], int, (int, int, int)), bool)
+def extend(field: np.ndarray, shares: np.ndarray, layout: tuple, clear: bool) -> None:
+    """A cell with no share takes the mean of its neighbours that have one. With none, `clear` zeroes it."""
+    rows, n, strides = layout
+    # omp parallel for schedule(static, 16)
+    for r in range(len(rows)):
+        if row_min(shares, 0, rows[r], n) == 0.0:
+            _extend_row(field, shares, rows[r], n, strides, clear)
+
+
+# pythran export clear_outside(float64[:,:] order(C), float64[:,:] order(C))
+def clear_outside(packed: np.ndarray, shares: np.ndarray) -> None:
+    """Zero the cells that have no share."""
+    # omp parallel for schedule(static)
+    for c in range(packed.shape[0]):
+        # omp simd
+        for p in range(packed.shape[1]):
+            value = at(packed, c, p)
+            put(packed, c, p, value if at(shares, 0, p) > 0.0 else 0.0)
+
+
+# pythran export add_weighted(float64[:,:] order(C), float64[:,:] order(C), float, (int64[:], int, (int, int, int)), bool, float64[:,:] order(C))
+def add_weighted(
+    field: np.ndarray, shares: np.ndarray, factor: float, layout: tuple, keep: bool, out: np.ndarray
+) -> None:
+    """out = factor × shares × field, or with `keep` that is added to it."""
+    rows, n, _ = layout
+    # omp parallel for schedule(static)
+    for r in range(len(rows)):
+        start = rows[r]
+        for c in range(field.shape[0]):
+            if keep:
+                # omp simd
+                for i in range(start, start + n):
+                    put(out, c, i, at(out, c, i) + factor * at(shares, 0, i) * at(field, c, i))
+            else:
+                # omp simd
+                for i in range(start, start + n):
+                    put(out, c, i, factor * at(shares, 0, i) * at(field, c, i))
+
+
+def _weighted_row(field: np.ndarray, c: int, shares: np.ndarray, start: int, n: int) -> float:
+    line = np.empty((1, n))
+    # omp simd
+    for k in range(n):
+        put(line, 0, k, at(field, c, start + k) * at(shares, 0, start + k))
+    return row_sum(line, 0, 0, n)
+
+
+# pythran export weighted_sums(float64[:,:] order(C), float64[:,:] order(C), (int64[:], int, (int, int, int)))
+def weighted_sums(field: np.ndarray, shares: np.ndarray, layout: tuple) -> np.ndarray:
+    """One for each component."""
+    rows, n, _ = layout
+    sums = np.empty((len(rows), field.shape[0]))
+    # omp parallel for schedule(static)
+    for r in range(len(rows)):
+        for c in range(field.shape[0]):
+            put(sums, r, c, _weighted_row(field, c, shares, rows[r], n))
+    return sums.sum(axis=0)
+
+
+# pythran export range_within(float64[:,:] order(C), float64[:,:] order(C), (int64[:], int, (int, int, int)))
+def range_within(field: np.ndarray, shares: np.ndarray, layout: tuple) -> tuple:
+    """The least and the most of a scalar field, over the cells that have a share."""
+    rows, n, _ = layout
+    least, most = np.empty(len(rows)), np.empty(len(rows))
+    # omp parallel for schedule(static)
+    for r in range(len(rows)):
+        line = np.empty((2, n))
+        start = rows[r]
+        # omp simd
+        for k in range(n):
+            value, is_inside = at(field, 0, start + k), at(shares, 0, start + k) > 0.0
+            put(line, 0, k, value if is_inside else np.inf)
+            put(line, 1, k, -value if is_inside else np.inf)
+        least[r], most[r] = row_min(line, 0, 0, n), -row_min(line, 1, 0, n)
+    return least.min(), most.max()

@@ -1,0 +1,158 @@
+"""The default scheme, for a box with phases. Each solid has its own stress σ, and a fraction f of each cell.
+
+Forecast.  w̃, as `implicit.py` has it
+Move.      ψⁿ⁺¹ = ψⁿ at X − Δt w̃, for each phase's level set, and from those each f
+Flow.      σ* and χⁿ⁺¹ in each solid, as `loads_first.py` has it. The solids in a cell share its strain
+Project.   σⁿ⁺¹ = σ* + Δt C : D, with the w and the box's motion for which ∇·Σ f σⁿ⁺¹ = 0
+Extend.    Each solid's values, one cell beyond its surface
+"""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..._base.errors import RunError, SolveError
+from ..._interfaces.transform import Instant, Motion
+from ..._spec.spec import Spec
+from ..._values.fields import PLASTIC_RATE, PLASTIC_STRAIN, SOLID_FRACTION, STRESS, Rank
+from ..chunks import Chunk
+from ..elasticity.projection import FEW_TRIES, Balance, load_next_stress
+from ..elasticity.varying_projection import WORK_COMPONENTS, Problem, VaryingProjection
+from ..flow import start_stress
+from ..phases.blend import Blend, clear_outside, packed_share
+from ..phases.breakage import Breakage
+from ..phases.mixture import mixture_components
+from ..sample import Sample
+from ..step import Rejected, Step
+from ..transport.media import MixedMedium
+from .forecasting import Forecasting
+from .scheme import Outcome
+
+
+class Composite(Forecasting):
+    def __init__(self, spec: Spec, sample: Sample, motion: Motion) -> None:
+        assert sample.mixture
+        self.mixture = sample.mixture
+        super().__init__(spec, sample, motion)
+        self.projection = VaryingProjection(spec, sample, self.mixture, self.elasticity)
+        self.diffusion.medium = MixedMedium(sample.block, self.mixture, self.projection.work)
+        self.blend = Blend(self.mixture, sample.state)
+        self.breakage = Breakage(sample.block, self.mixture)
+
+    def attempt(self, now: Instant, end: float) -> Outcome:
+        step, velocity = self.foresee(now, end)
+        self._move_surfaces(step, velocity)
+        tally, state, usage = self.carry_and_relax(step, velocity)
+        self.forecast.forget()  # The projection overwrites its copy.
+        step, balance = self._project(step, velocity)
+        self._extend(self.sample.next)
+        after = self.loading.conclude_with(step, now, self._mean_stress(self.sample.next))
+        volume = state.get(SOLID_FRACTION.name, 1.0) or 1.0
+        in_solid = replace(tally, rate=tally.rate / volume, square_rate=tally.square_rate / volume)
+        return Outcome(step, now, after, in_solid, balance, state, usage)
+
+    def _move_surfaces(self, step: Step, velocity: np.ndarray) -> None:
+        self.advection.move(self.mixture.levels, self.chunks, velocity, step)
+        self.mixture.locate(self.sample.next)
+
+    def relax_chunk(self, chunk: Chunk, step: Step, velocity: np.ndarray, damping: list[float]) -> None:
+        sample, inflow = self.sample, self.diffusion.inflow(chunk)
+        for solid in self.blend.turns(chunk):
+            elasticity, flow = self.elasticities[solid.number], self.flows[solid.number]
+            self.advection.advect(
+                chunk,
+                solid.stress,
+                start_stress(chunk),
+                damping=damping[solid.number],
+            )
+            elasticity.carry_by_midpoint(chunk, sample, velocity, step)
+            clear_outside(chunk, solid, start_stress(chunk), chunk.of(STRESS))
+            flow.relax(chunk, inflow)
+            elasticity.release(chunk, sample)
+            flow.count(chunk, packed_share(chunk, solid))
+
+    def pack_rate(self, chunk: Chunk, out: np.ndarray) -> None:
+        solids, own = self.mixture.solids, chunk.of(PLASTIC_RATE)
+        out.fill(0.0)
+        for solid in solids:
+            chunk.pack(self.sample.next[solid.rate.name], own)
+            out += own * packed_share(chunk, solid)
+        total = sum(packed_share(chunk, solid) for solid in solids)
+        np.divide(out, total, out=out, where=np.greater(total, 0))
+
+    def _project(self, step: Step, forecast: np.ndarray) -> tuple[Step, Balance]:
+        sample, loading = self.sample, self.loading
+        if forecast is not sample.next_velocity:
+            sample.next_velocity[...] = forecast
+        correction = partial(loading.motion.correction, step.end)
+        stresses = self._stresses(sample.next)
+        problem = Problem(
+            stresses, sample.next_velocity, step.increment, step.length, step.after, step.walls, correction
+        )
+        try:
+            self.projection.solve(problem)
+        except SolveError as error:
+            raise Rejected(str(error).rstrip("."), 0.5, tries=FEW_TRIES) from None
+        # The load is by the T that was solved with, which the corrected one differs from only a little.
+        solved = replace(step, increment=problem.increment)
+        speeds = [load_next_stress(sample, each, problem.velocity, solved) for each in self.elasticities]
+        return loading.corrected(step, problem.increment), Balance(
+            speeds[0], problem.iterations, problem.residual
+        )
+
+    def _extend(self, arrays: dict[str, np.ndarray]) -> None:
+        mixture = self.mixture
+        for solid in mixture.solids:
+            mixture.extend(arrays[solid.stress.name], [solid], clear=True)
+        for field in self.sample.state:
+            mixture.extend(arrays[field.name], mixture.holders(field.name))
+        if PLASTIC_STRAIN.name in arrays:
+            mixture.extend(arrays[PLASTIC_STRAIN.name], mixture.solids, clear=True)
+
+    def _stresses(self, arrays: dict[str, np.ndarray]) -> list[np.ndarray]:
+        return [arrays[solid.stress.name] for solid in self.mixture.solids]
+
+    def _mean_stress(self, arrays: dict[str, np.ndarray]) -> np.ndarray:
+        return self.projection.mean_stress(self._stresses(arrays))
+
+    def begin(self) -> Instant:
+        self.settle()
+        self.breakage.begin()
+        return Instant(stress=self._mean_stress(self.sample.now))
+
+    def settle(self) -> None:
+        sample = self.sample
+        self.mixture.locate(sample.now)
+        super().settle()
+        shift, still = sample.scratch("settling shift", Rank.VECTOR), np.zeros((3, 3))
+        shift.fill(0.0)
+        try:
+            self.projection.solve(Problem(self._stresses(sample.now), shift, still, 1.0, sample.geometry))
+        except SolveError as error:
+            raise RunError(f"The stress cannot be settled: {error}") from None
+        for elasticity, stress in zip(self.elasticities, self._stresses(sample.now)):
+            elasticity.load(stress, shift, 1.0, still, sample.geometry)
+        self._extend(sample.now)
+
+    def accept(self, outcome: Outcome) -> None:
+        super().accept(outcome)
+        self.breakage.observe(outcome.now)
+
+    @property
+    def ending(self) -> str:
+        return self.breakage.message
+
+    def memory(self) -> dict[str, Any]:
+        return {**super().memory(), "breakage": self.breakage.memory()}
+
+    def restore(self, memory: dict[str, Any] | None) -> None:
+        assert memory
+        self.mixture.locate(self.sample.now)
+        super().restore(memory)
+        self.breakage.restore(memory["breakage"])
+
+    @classmethod
+    def extra_components(cls, spec: Spec) -> int:
+        return super().extra_components(spec) + mixture_components(spec) + WORK_COMPONENTS

@@ -1,0 +1,164 @@
+"""The `phases` section, and the solids that it leaves in the box."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, field_validator
+
+from .._base.errors import brief
+from .._interfaces.plasticity import PlasticityModel, StateField
+from .._interfaces.plugin import OfKind
+from .._interfaces.shape import Shape
+from .._values import fields
+from .._values.material import ELASTIC_CONSTANTS, Material
+from .._values.section import Mistake, Section
+
+VOID = "void"
+MOST_PHASES = 100
+_NAME = re.compile(r"[^\W_][\w -]{0,63}")
+
+
+class Phase(Section):
+    """What replaces the sample within a shape. A section that it leaves out is the top-level one."""
+
+    name: str | None = Field(None, description="Frames then hold its share of each cell, as NAME_fraction")
+    shape: Annotated[Shape, OfKind()]
+    material: Material | Literal["void"] | None = None
+    plasticity: Annotated[PlasticityModel, OfKind()] | None = None
+
+    @field_validator("name")
+    @classmethod
+    def _check_name(cls, name: str | None) -> str | None:
+        if name is not None and not _NAME.fullmatch(name := name.strip()):
+            raise ValueError(
+                f"{brief(name)} names a field, so it must be up to 64 letters, digits, spaces, _ and -"
+            )
+        return name
+
+    @field_validator("material", mode="wrap")
+    @classmethod
+    def _read_material(cls, value: Any, _: Any) -> Material | str | None:
+        # A union would report each mistake once for each of its members.
+        if isinstance(value, str) and value.strip().lower() != VOID:
+            raise ValueError(f'must be "void", or an object with elastic constants, not {brief(value)}')
+        return VOID if isinstance(value, str) else value if value is None else Material.model_validate(value)
+
+    @field_validator("plasticity")
+    @classmethod
+    def _not_in_a_void(cls, model: PlasticityModel | None, info: Any) -> PlasticityModel | None:
+        if model is not None and info.data.get("material") == VOID:
+            raise ValueError("a void has none. Leave it out")
+        return model
+
+    @property
+    def is_void(self) -> bool:
+        return self.material == VOID
+
+
+def inheriting(phase: Any, material: Material, model: PlasticityModel) -> Any:
+    """A phase's data, in which a section that is given in part takes the rest from the top-level one."""
+    if not isinstance(phase, dict):
+        return phase
+    phase = dict(phase)
+    if isinstance(given := phase.get("material"), dict):
+        has_constants = any(given.get(name) is not None for name in ELASTIC_CONSTANTS)
+        phase["material"] = material.model_dump(exclude=set(ELASTIC_CONSTANTS * has_constants)) | given
+    if isinstance(given := phase.get("plasticity"), dict) and "kind" not in given:
+        phase["plasticity"] = model.model_dump(by_alias=True) | {"kind": type(model)} | given
+    return phase
+
+
+@dataclass(frozen=True)
+class Solid:
+    """One substance, which several phases may share. Solid 0 is the top-level one."""
+
+    number: int
+    material: Material
+    model: PlasticityModel
+    phases: tuple[int, ...] = ()
+
+    @cached_property
+    def stress(self) -> fields.Field:
+        return self._own(fields.STRESS)
+
+    @cached_property
+    def rate(self) -> fields.Field:
+        return self._own(fields.PLASTIC_RATE)
+
+    def state_field(self, name: str) -> StateField | None:
+        return self._state.get(name)
+
+    @cached_property
+    def _state(self) -> dict[str, StateField]:
+        return {field.name: field for field in self.model.state_fields()}
+
+    def _own(self, field: fields.Field) -> fields.Field:
+        return replace(field, name=f"{field.name} of solid {self.number}") if self.number else field
+
+
+def _is_made_of(solid: Solid, material: Material, model: PlasticityModel) -> bool:
+    constants = ("shear", "bulk", "density")
+    return (
+        all(math.isclose(getattr(solid.material, c), getattr(material, c), rel_tol=1e-12) for c in constants)
+        and solid.material.stress_rate == material.stress_rate
+        and type(solid.model) is type(model)
+        and solid.model.model_dump(mode="json") == model.model_dump(mode="json")
+    )
+
+
+def solids_of(material: Material, model: PlasticityModel, phases: Sequence[Phase]) -> tuple[Solid, ...]:
+    solids = [Solid(0, material, model)]
+    for place, phase in enumerate(phases):
+        if isinstance(phase.material, str):
+            continue
+        made_of = phase.material or material, phase.plasticity or model
+        solid = next((solid for solid in solids if _is_made_of(solid, *made_of)), None)
+        if solid is None:
+            solids.append(solid := Solid(len(solids), *made_of))
+        solids[solid.number] = replace(solid, phases=(*solid.phases, place))
+    return tuple(solids)
+
+
+def state_of(solids: Sequence[Solid]) -> tuple[StateField, ...]:
+    """Models that give a state field the same name share it."""
+    found: dict[str, StateField] = {}
+    for field in (field for solid in solids for field in solid.model.state_fields()):
+        first = found.setdefault(field.name, field)
+        found[field.name] = replace(
+            first,
+            default=first.default if first.default == field.default else math.nan,
+            diffusivity=max(first.diffusivity, field.diffusivity),
+            plastic_diffusivity=max(first.plastic_diffusivity, field.plastic_diffusivity),
+        )
+    return tuple(found.values())
+
+
+def fraction_fields(phases: Sequence[Phase]) -> dict[str, list[int]]:
+    """The field of each name that phases have, and the places of those phases."""
+    places: dict[str, list[int]] = {}
+    for place, phase in enumerate(phases):
+        if phase.name:
+            places.setdefault(f"{phase.name}_fraction", []).append(place)
+    return places
+
+
+def clashes(solids: Sequence[Solid], phases: Sequence[Phase]) -> Iterator[Mistake]:
+    """Names that would stand for two things."""
+    state = {field.name: field for field in state_of(solids)}
+    for name, places in fraction_fields(phases).items():
+        if name in state or name == fields.SOLID_FRACTION.name:
+            yield (places[0], "name"), f"would make a second field '{name}'. Choose another"
+    for solid in solids[1:]:
+        for field in solid.model.state_fields():
+            meaning, other = (
+                (each.unit, each.lower, each.upper, each.strict) for each in (field, state[field.name])
+            )
+            if meaning != other:
+                yield (
+                    (solid.phases[0], "plasticity"),
+                    f"shares the state field '{field.name}' with another model, but not its unit and range",
+                )
