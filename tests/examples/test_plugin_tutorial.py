@@ -1,5 +1,6 @@
 """The code in docs/plugins.md runs. Its kernel is interpreted here, which gives the same numbers."""
 
+import math
 import re
 import subprocess
 import sys
@@ -33,3 +34,11 @@ def test_the_kernel_gives_what_numpy_does(tmp_path):
         printed.append([float(word) for word in process.stdout.split()])
     assert printed[1] != printed[0]
     assert printed[1] == pytest.approx(printed[0], rel=0.01)
+
+
+def test_the_example_of_each_other_interface_conforms_and_runs(tmp_path):
+    write_tutorial(tmp_path, with_kernel=False)
+    process = subprocess.run([sys.executable, "together.py"], cwd=tmp_path, capture_output=True, text=True)
+    assert process.returncode == 0, process.stderr
+    by_the_box, by_the_wall = 0.02 * (1 - math.exp(-2.5)), 0.01
+    assert float(process.stdout) == pytest.approx((by_the_box + by_the_wall) / 2, rel=1e-5)

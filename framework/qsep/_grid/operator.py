@@ -1,13 +1,18 @@
 """The operator of the projection."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from .._base.compiled import require_compiled
 from .._base.tensors import IDENTITY, congruence, inverse_of, to_matrix
 from .._values.material import Material
 from ..indexing import XX, YY, ZZ
-from . import operator_kernels
+from . import operator_kernels, sparse
 from .block import Block
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 require_compiled(operator_kernels)
 
@@ -74,3 +79,21 @@ class ElasticOperator:
         """out = A u, and zero on the walls. u needs its ghosts."""
         self.relax(u, u, out, keep=0.0, take=0.0, gain=-IDENTITY)
         self.block.zero_walls(out)
+
+    def sparse(self) -> "csr_array":
+        """A as a symmetric SciPy matrix, for the whole grid on any rank. It acts on what `to_vector` gives.
+
+        It is singular in a periodic box, and wherever the staggered operator has hourglass modes.
+        """
+        return sparse.assemble(self.block, self.weights, self.staggered)
+
+    def to_vector(self, field: np.ndarray) -> np.ndarray:
+        """The whole grid's unknowns, in the order of an array (x, y, z, component) without the walls.
+
+        All ranks must call it, and each gets the same new vector.
+        """
+        return sparse.gather(self.block, field)
+
+    def from_vector(self, vector: np.ndarray, out: np.ndarray) -> None:
+        """Set a field to this rank's part of the whole grid's unknowns, and to zero on the walls."""
+        sparse.scatter(self.block, vector, out)
