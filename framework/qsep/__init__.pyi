@@ -25,6 +25,7 @@ from ._grid.krylov import ConjugateGradients as ConjugateGradients
 from ._grid.operator import ElasticOperator as ElasticOperator
 from ._grid.redistribution import Redistribution as Redistribution
 from ._interfaces.boundary import BoundaryCondition as BoundaryCondition
+from ._interfaces.boundary import Wall as Wall
 from ._interfaces.deviatoric import DeviatoricModel as DeviatoricModel
 from ._interfaces.field import InitialField as InitialField
 from ._interfaces.field import Region as Region

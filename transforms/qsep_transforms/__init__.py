@@ -8,10 +8,11 @@ from ._piecewise import PiecewiseLinear, box_history
 from ._planar import PlanarExtension
 from ._record import Record, RecordedPath
 from ._sequence import Sequence
+from ._series import Series, TableFile
 from ._steady import Identity, PureShear, SimpleShear, VelocityGradient
 from ._table import Table
 
-__all__ = ["PiecewiseLinear", "Record", "RecordedPath", "box_history"]
+__all__ = ["PiecewiseLinear", "Record", "RecordedPath", "Series", "TableFile", "box_history"]
 
 
 @qsep.hookimpl

@@ -35,17 +35,14 @@ class PiecewiseLinear(Transform):
         return path.matrices[piece] + (time - path.times[piece]) * slope, slope.copy(), np.zeros((3, 3))
 
     def next_corner(self, time: float) -> float:
-        path = self._path
-        later = np.searchsorted(path.corners, path.piece_at(time), side="right")
-        return float(path.times[path.corners[later]]) if later < path.corners.size else math.inf
+        return self._path.next_corner(time)
 
     def check(self, setting: Setting) -> None:
         check_matrices(self._path.times[:1], self._path.matrices[:1])
 
     def check_path(self, setting: Setting, end: float) -> None:
         path = self._path
-        if end > path.times[-1] * (1 + _OVERSHOOT):
-            raise ValueError(f"its path lasts {path.times[-1]:.9g} s, which is less than {end:.9g} s")
+        path.require_until(end)
         times = np.sort(np.concatenate([path.times, path.volume_extremes()]))
         times = np.append(times[times < end], end)
         components = [np.interp(times, path.times, values) for values in path.matrices.reshape(-1, 9).T]
@@ -101,6 +98,14 @@ class _Path:
 
     def piece_at(self, time: float) -> int:
         return int(np.searchsorted(self._starts, time, side="right"))
+
+    def next_corner(self, time: float) -> float:
+        later = np.searchsorted(self.corners, self.piece_at(time), side="right")
+        return float(self.times[self.corners[later]]) if later < self.corners.size else math.inf
+
+    def require_until(self, end: float) -> None:
+        if end > self.times[-1] * (1 + _OVERSHOOT):
+            raise ValueError(f"its path lasts {self.times[-1]:.9g} s, which is less than {end:.9g} s")
 
     def volume_extremes(self) -> np.ndarray:
         """The times between knots at which det T, a cubic there, is stationary."""

@@ -1,36 +1,26 @@
 """T(t) from a CSV file, or from a LAMMPS log."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from qsep import Count, InputFile, Time, read_text
+from qsep import Count
 
-from ._clock import Clock, one_of, read_clock
+from ._clock import Clock, read_clock
 from ._columns import VOCABULARY, read_matrices
 from ._log import Log, has_box, join_runs
 from ._record import Record, RecordedPath, never_moves
+from ._series import TableFile
 from ._spreadsheet import Sheet, read_sheet
 from ._suspects import unused_clocks, unused_motion
 from ._thermo import Run, read_runs
 
-_MOST_BYTES = 2**25
 
-
-class Table(RecordedPath):
+class Table(TableFile, RecordedPath):
     """T(t) from a CSV file of T's components or of a box, or from a LAMMPS log. It is linear between rows."""
 
     kind: str = "table"
-    path: InputFile | None = None
-    lines: tuple[str, ...] | None = Field(None, description="The table's text, in place of a file")
-    time_unit: Annotated[Annotated[Time, Field(gt=0)] | None, BeforeValidator(one_of)] = Field(
-        None,
-        description="The unit of the time, such as 'ps', or the length of a step, such as '2 fs'",
-    )
-    decimal: Literal[".", ","] | None = Field(
-        None, description="Needed only if the numbers leave it in doubt"
-    )
     run: Count | None = Field(None, description="In a log, the run to start at: from 0, or back from −1")
 
     @model_validator(mode="after")
@@ -42,8 +32,7 @@ class Table(RecordedPath):
         return self
 
     def record(self) -> Record:
-        text = read_text(self.path, _MOST_BYTES) if self.path else "\n".join(self.lines or ())
-        source = str(self.path or "lines")
+        source, text = self._source_and_text()
         try:
             return self._record(source, text)
         except ValueError as error:

@@ -8,7 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from .._base.tensors import matrix_exp, norm
+from .._interfaces.boundary import Wall, varies_in_space
 from .._interfaces.transform import Instant
+from .._interfaces.wall_points import wall_points
 from .._spec.spec import Spec
 from .transport.remap import best_shear, distortion
 
@@ -84,14 +86,27 @@ def _builds_false_tension(spec: Spec) -> bool:
     return spec.material.stress_rate == "truesdell" and bool(spec.plasticity.stress_scale())
 
 
-def _leaks(spec: Spec, matrix: np.ndarray) -> Iterator[str]:
+def _wall_moves(spec: Spec, axis: int, matrix: np.ndarray) -> Iterator[np.ndarray]:
+    """Samples of the velocities of an axis's walls, each (n, 3)."""
+    setting, boundary = spec.setting, spec.setting.boundaries[axis]
     # The squares keep the samples out of step with any cycle.
-    times = spec.time.end * np.linspace(0, 1, _WALL_SAMPLES) ** 2
-    for axis, boundary, normal in zip("xyz", spec.setting.boundaries, np.linalg.inv(matrix)):
-        moves = np.array([boundary.wall_velocities(time) for time in times.tolist()])
-        if not boundary.wraps and np.abs(moves @ normal).max() > _ROUNDING * norm(moves) * norm(normal):
+    times = (spec.time.end * np.linspace(0, 1, _WALL_SAMPLES) ** 2).tolist()
+    if not varies_in_space(boundary):
+        yield np.concatenate([boundary.wall_velocities(time) for time in times])
+        return
+    for upper in (False, True):
+        wall = Wall(setting, axis, upper, wall_points(setting, axis, upper), matrix)
+        yield from (boundary.velocity_on(wall, time) for time in times)
+
+
+def _leaks(spec: Spec, matrix: np.ndarray) -> Iterator[str]:
+    for axis, normal in enumerate(np.linalg.inv(matrix)):
+        if not spec.setting.wraps[axis] and any(
+            np.abs(moves @ normal).max() > _ROUNDING * norm(moves) * norm(normal)
+            for moves in _wall_moves(spec, axis, matrix)
+        ):
             yield (
-                f"The walls along {axis} do not move along themselves. The grid stays put, so "
+                f"The walls along {'xyz'[axis]} do not move along themselves. The grid stays put, so "
                 "material flows through them: that is right only at small strain. A transform moves them."
             )
 

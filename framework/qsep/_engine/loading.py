@@ -14,7 +14,7 @@ from .elasticity.elasticity import Elasticity
 from .lookout import Lookout
 from .sample import Sample
 from .step import SAME_TIME, Geometry, Rejected, Step
-from .walls import Walls
+from .varying_walls import walls_for
 
 _WILDEST_INCREMENT = 10.0
 # At a corner a plugin may give the rate on either side, so rates are read this share of a step inside it.
@@ -31,12 +31,11 @@ class Horizon(NamedTuple):
 class Loading:
     def __init__(self, spec: Spec, sample: Sample, motion: Motion, elasticity: Elasticity) -> None:
         self._sample, self._elasticity = sample, elasticity
-        self.motion, self.walls = motion, Walls(spec.setting, sample, spec.time.end)
+        self.motion, self.walls = motion, walls_for(spec.setting, sample, spec.time.end)
         self.lookouts = {"box": Lookout(spec.time.end), "walls": Lookout(spec.time.end)}
 
     def strain_rate(self, now: Instant) -> float:
-        by_walls = self.walls.gradient(self.walls.at(now.time * (1 + SAME_TIME)), self._sample.geometry)
-        return norm(self.motion.gradient(now) + by_walls)
+        return self.walls.strain_rate(now.time * (1 + SAME_TIME), self.motion.gradient(now))
 
     def added_speed(self, now: Instant) -> float:
         """The cells a second that the walls add to the flow, by their change since the last step."""
@@ -66,8 +65,8 @@ class Loading:
 
     def step(self, now: Instant, end: float) -> Step:
         """How the box and the walls would move until `end`."""
-        dt, walls = end - now.time, self.walls.mean(now.time, end)
-        return self._step(dt, end, self.motion.increment(now, dt), walls)
+        increment = self.motion.increment(now, dt := end - now.time)
+        return self._step(dt, end, increment, self.walls.mean(now.time, end, increment))
 
     def conclude(self, step: Step, now: Instant, unloaded: np.ndarray) -> tuple[Step, Instant]:
         """Given the mean stress before the elastic load, correct the step, and find the means after it."""

@@ -116,6 +116,7 @@ class Simulation:
 
     def _accept(self, outcome: Outcome) -> None:
         before, now, tally, totals = self.now, outcome.now, outcome.tally, self._totals
+        totals["work"] += self._loading.walls.uneven_work(outcome.step, before.stress, now.stress)
         self.sample.accept(outcome.step.after)
         self.scheme.accept(outcome)
         self._control.accept(now.step, outcome.usage)
@@ -142,6 +143,7 @@ class Simulation:
         sample, grid, before = self.sample, self.spec.grid, self._totals["remaps"]
         while grid.remap and (shear := best_shear(grid, self.block.wraps, sample.geometry.inverse)):
             remap(sample, shear)
+            self._loading.walls.relabel(shear, self.now)
             self._totals["remaps"] += 1
         if self._totals["remaps"] > before:
             self.block.set_walls(sample.velocity, self._loading.walls.held)
@@ -153,7 +155,8 @@ class Simulation:
     def row(self) -> dict[str, float]:
         """The history's row for this instant."""
         means = zip(_COLUMNS, to_six(self.now.strain).tolist() + to_six(self.now.stress).tolist())
-        return {"time": self.time, "step": self.steps, **dict(means), **self._totals}
+        torques = self._loading.walls.torques()
+        return {"time": self.time, "step": self.steps, **dict(means), **self._totals, **torques}
 
     def output(self, name: str) -> tuple[Field, np.ndarray]:
         find_velocity = partial(self.scheme.present_velocity, self.now)
@@ -180,7 +183,7 @@ class Simulation:
             "motion": self.motion.state,
             "scheme": self.scheme.memory(),
             "last_error": self._control.last_error,
-            "walls": self._loading.walls.held.tolist(),
+            **self._loading.walls.memory(),
             "strides": {name: lookout.stride for name, lookout in self._loading.lookouts.items()},
         }
 
@@ -198,7 +201,7 @@ class Simulation:
         self.motion.state = memory["motion"]
         # Format 1 lacks the rest.
         self._control.last_error = memory.get("last_error", 1.0)
-        walls.held = np.array(memory.get("walls", walls.at(self.time)))
+        walls.restore(memory, self.time)
         for name, stride in memory.get("strides", {}).items():
             self._loading.lookouts[name].stride = stride
         self.block.fill_corners(sample.velocity)

@@ -1,19 +1,25 @@
 """The walls' velocities, as an array (axis, lower or upper, component) that is zero where an axis wraps."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
+from .._base.tensors import norm
 from .._interfaces.setting import Setting
+from .._interfaces.transform import Instant
 from .lookout import SAMPLES_IN_A_RUN
 from .sample import Sample
-from .step import Geometry
+from .step import Geometry, Step
+from .transport.remap import Shear
 
 _SAMPLES_OF_A_QUADRATURE = 15
+ACCURACY = 1e-7  # Of a step's travel.
 
 
 class Walls:
-    """`held` are the velocities that the sample's own velocity has on the walls."""
+    """Those that each move as one. `held` is what the sample's own velocity is on the walls."""
 
     def __init__(self, setting: Setting, sample: Sample, duration: float) -> None:
         self._sample, self._size = sample, np.array(setting.grid.size)
@@ -31,17 +37,32 @@ class Walls:
             velocities[axis] = boundary.wall_velocities(time)
         return velocities
 
-    def mean(self, start: float, end: float) -> np.ndarray:
-        """Over a step, so that the walls end it in the right place however long it is."""
+    def mean(self, start: float, end: float, increment: np.ndarray) -> np.ndarray:
+        """Over a step, so that the walls end it in the right place however long it is.
+
+        The box deforms by exp(`increment`) meanwhile.
+        """
+        return self._mean(self.at, start, end)
+
+    def _mean(self, at: Callable[[float], np.ndarray], start: float, end: float) -> np.ndarray:
         if self.steady:
-            return self.at((start + end) / 2)
+            return at((start + end) / 2)
         from scipy.integrate import quad_vec
 
-        cuts = np.arange(start, end, self._longest_piece)[1:]
+        piece = 2 * (end - start) if self._is_vouched_for(start, end) else self._longest_piece
+        cuts = np.arange(start, end, piece)[1:]
         travel, _ = quad_vec(
-            self.at, start, end, epsrel=1e-7, points=cuts, limit=len(cuts) + 100, quadrature="gk15"
+            at, start, end, epsrel=ACCURACY, points=cuts, limit=len(cuts) + 100, quadrature="gk15"
         )
         return travel / (end - start)
+
+    def _is_vouched_for(self, start: float, end: float) -> bool:
+        """Whether the boundaries have said that a step is short enough to hide nothing."""
+        return not self.need_watching(start) and (end - start) * (1 - ACCURACY) <= self.longest_step(start)
+
+    def strain_rate(self, time: float, of_box: np.ndarray) -> float:
+        """The size of the velocity gradient that limits a step, given the box's own."""
+        return norm(of_box + self.gradient(self.at(time), self._sample.geometry))
 
     def strain_rates(self, time: float) -> np.ndarray:
         return self.at(time) / self._size[:, None, None]
@@ -74,7 +95,8 @@ class Walls:
         block, fastest = self._sample.block, 0.0
         for axis in self._walled:
             beside = velocities[axis] + (velocities[axis, ::-1] - velocities[axis]) / (2 * block.cells[axis])
-            fastest = max(fastest, float(np.abs(beside @ self._sample.geometry.to_cells.T).sum(axis=1).max()))
+            beside = beside.reshape(2, 3, -1)
+            fastest = max(fastest, float(np.abs(self._sample.geometry.to_cells @ beside).sum(axis=1).max()))
         return fastest
 
     def hold(self, velocities: np.ndarray, *others: np.ndarray) -> None:
@@ -89,7 +111,31 @@ class Walls:
         block = self._sample.block
         for axis in self._walled:
             height = self._sample.coordinates(axis, 0.0) / self._size[axis]
-            for values, lower, upper in zip(block.interior(velocity), *(to - self.held)[axis]):
+            for values, lower, upper in zip(block.interior(velocity), *self._facing(to - self.held, axis)):
                 values += (lower + upper) / 2 + (upper - lower) * height
         block.fill_corners(velocity)
         block.set_walls(velocity, to)
+
+    def _facing(self, velocities: np.ndarray, axis: int) -> np.ndarray:
+        """The values on an axis's two walls that are in line with the block's corners."""
+        return velocities[axis]
+
+    # The rest matter only to walls whose velocity varies over them.
+
+    def relabel(self, shear: Shear, now: Instant) -> None:
+        """Follow a remap."""
+
+    def uneven_work(self, step: Step, before: np.ndarray, after: np.ndarray) -> float:
+        """The work for each volume that a step's mean stresses miss. Call it before `Sample.accept`."""
+        return 0.0
+
+    def torques(self) -> dict[str, float]:
+        """Columns for the history."""
+        return {}
+
+    def memory(self) -> dict[str, Any]:
+        return {"walls": self.held.tolist()}
+
+    def restore(self, memory: dict[str, Any], time: float) -> None:
+        # Format 1 lacks them.
+        self.held = np.array(memory["walls"]) if "walls" in memory else self.at(time)

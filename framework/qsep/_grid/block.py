@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from typing import ClassVar, NamedTuple, Protocol
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -36,6 +37,11 @@ class Layout(NamedTuple):
 def aligned_zeros(count: int) -> np.ndarray:
     memory = np.zeros(count + _LINE)
     return memory[-memory.ctypes.data // 8 % _LINE :][:count]
+
+
+def wall_corners(cells: Sequence[int], wraps: Sequence[bool], axis: int) -> tuple[int, ...]:
+    """How many corners a whole wall across an axis has along x, y and z."""
+    return tuple(1 if other == axis else cells[other] + (not wraps[other]) for other in range(3))
 
 
 def row_pitch(cells: int) -> int:
@@ -198,7 +204,7 @@ class Block:
                 inward[:GHOSTS] = value
 
     def fill_corners(self, field: np.ndarray, time: float | None = None, depth: int = GHOSTS) -> None:
-        """Fill the ghosts of a velocity. The walls get their velocity at `time`, or zero without one."""
+        """Fill the ghosts of a velocity. The walls get `wall_velocities(time)`, or zero without a time."""
         for axis in self._neighbours:
             self._exchange(field, axis, depth)
         if time is None:
@@ -207,9 +213,32 @@ class Block:
         self.set_walls(field, np.array([boundary.wall_velocities(time) for boundary in self.boundaries]))
 
     def set_walls(self, field: np.ndarray, velocities: np.ndarray) -> None:
-        """`velocities` is (axis, lower or upper, component). Where two walls meet, the later axis wins."""
+        """`velocities` is (axis, lower or upper, component). Where two walls meet, the later axis wins.
+
+        A fourth index, if there is one, runs over the corners of the whole wall, by x, y and then z.
+        """
         for axis, upper in sorted(self.walls):
-            self._wall(field, axis, upper)[...] = velocities[axis, upper, :, None, None]
+            given = velocities[axis, upper]
+            values = given[:, None, None] if given.ndim == 1 else given.take(self._wall_places[axis], axis=1)
+            self._wall(field, axis, upper)[...] = values
+
+    def places_on_wall(self, axis: int, corners: Sequence[np.ndarray]) -> np.ndarray:
+        """From lists of corners along x, y and z, their places among a whole wall's, as (x, y, z)."""
+        lines = [line[:1] if other == axis else line for other, line in enumerate(corners)]
+        modes: Any = ["wrap" if wraps else "clip" for wraps in self.wraps]
+        return np.ravel_multi_index(np.ix_(*lines), wall_corners(self.cells, self.wraps, axis), modes)
+
+    @cached_property
+    def _wall_places(self) -> dict[int, np.ndarray]:
+        """Those of a wall's layer in memory, with its ghosts."""
+        lines = [
+            self.box[axis].start - self._ghosts[axis] + np.arange(self._padded[self.order.index(axis)])
+            for axis in range(3)
+        ]
+        return {
+            axis: self.places_on_wall(axis, lines).transpose(self.order).squeeze(self.order.index(axis))
+            for axis, _ in self.walls
+        }
 
     def zero_walls(self, field: np.ndarray) -> None:
         """Set a field at the corners to zero on the walls."""

@@ -1,11 +1,35 @@
 """What happens at the two ends of an axis."""
 
 import math
+from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
 from .plugin import Plugin
+from .setting import Setting
+
+
+@dataclass(frozen=True, eq=False)
+class Wall:
+    """Some points of one wall, which is at the `upper` or the lower end of an axis: 0, 1 or 2.
+
+    `points` is (n, 3): X in metres from the middle of the undeformed box. They are now at
+    `points @ matrix.T`. Both are as if there had been no remap. Along a periodic axis X runs from −L/2 to
+    just short of L/2, or is zero if that axis has one cell.
+    """
+
+    setting: Setting
+    axis: int
+    upper: bool
+    points: np.ndarray
+    matrix: np.ndarray
+
+    @cached_property
+    def on_seam(self) -> np.ndarray:
+        """(n, 3): whether X is at −L/2 of a periodic axis, and so at L/2 as well."""
+        return (self.points / self.setting.grid.size < 1e-9 - 0.5) & self.setting.wraps
 
 
 class BoundaryCondition(Plugin):
@@ -25,6 +49,17 @@ class BoundaryCondition(Plugin):
         """The lower and the upper wall's velocity, (2, 3) in m/s, on top of the motion of the box."""
         return np.zeros((2, 3))
 
+    def velocity_on(self, wall: Wall, time: float) -> np.ndarray:
+        """The velocity at each of a wall's points, (n, 3). Define it in place of `wall_velocities`."""
+        return np.tile(self.wall_velocities(time)[int(wall.upper)], (len(wall.points), 1))
+
+    def turning(self, wall: Wall) -> np.ndarray | None:
+        """What `velocity_on` would be at 1 rad/s, for walls that turn. The history then has their torque."""
+        return None
+
+    def check_path(self, setting: Setting, end: float) -> None:
+        """Raise ValueError, with the cause, if the walls' motion is not known until `end`."""
+
     def next_corner(self, time: float) -> float:
         """The first later time at which a wall's velocity jumps. A step ends there."""
         return math.inf
@@ -39,4 +74,8 @@ class BoundaryCondition(Plugin):
 
         If it is wrongly true, the walls take the velocity of the middle of each step, however long that is.
         """
-        return type(self).wall_velocities is BoundaryCondition.wall_velocities
+        return type(self).wall_velocities is BoundaryCondition.wall_velocities and not varies_in_space(self)
+
+
+def varies_in_space(boundary: BoundaryCondition) -> bool:
+    return type(boundary).velocity_on is not BoundaryCondition.velocity_on

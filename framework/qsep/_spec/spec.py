@@ -273,6 +273,11 @@ class Spec(Section):
                 info.data["transform"].check_path(setting, time.end)
             except ValueError as error:
                 raise invalid([(("end",), f"the transform cannot get there: {error}")]) from None
+            try:
+                for boundary in setting.boundaries:
+                    boundary.check_path(setting, time.end)
+            except ValueError as error:
+                raise invalid([(("end",), f"the walls cannot get there: {error}")]) from None
         return time
 
     @field_validator("output")

@@ -22,6 +22,7 @@ def column_units(fields: Iterable[StateField]) -> dict[str, str]:
         "plastic_rate": "1/s",
         "work": "J/m^3",
         "dissipation": "J/m^3",
+        **{f"torque_{axis}": "N*m" for axis in "xyz"},
     }
 
 

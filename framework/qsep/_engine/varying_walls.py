@@ -1,0 +1,200 @@
+"""Walls whose velocity varies over them. Their array has a fourth index, for the corners of a wall.
+
+Every rank holds all of each wall, so all limit a step alike without a word to each other.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._base.tensors import IDENTITY, inverse_of, norm
+from .._grid.block import wall_corners
+from .._interfaces.boundary import Wall, varies_in_space
+from .._interfaces.setting import Setting
+from .._interfaces.transform import Instant
+from .._interfaces.wall_points import wall_points
+from ..indexing import COMPONENT_AT
+from .sample import Sample
+from .step import SAME_TIME, Geometry, Step
+from .transport.remap import Shear
+from .walls import ACCURACY, Walls
+
+# A lookout samples thousands of times, so it sees no more of a wall's corners than this.
+_WATCHED_CORNERS = 256
+_GOLDEN = (5**0.5 - 1) / 2
+# Gauss's rule of three points, as shares of a step and their weights.
+_GAUSS = ((0.5 - 0.15**0.5, 5 / 18), (0.5, 8 / 18), (0.5 + 0.15**0.5, 5 / 18))
+
+
+def walls_for(setting: Setting, sample: Sample, duration: float) -> Walls:
+    varying = any(varies_in_space(boundary) and not boundary.wraps for boundary in setting.boundaries)
+    return (VaryingWalls if varying else Walls)(setting, sample, duration)
+
+
+def _by_gauss(at: Callable[[float], np.ndarray], start: float, end: float) -> np.ndarray:
+    return np.sum([weight * at(start + share * (end - start)) for share, weight in _GAUSS], axis=0)
+
+
+class VaryingWalls(Walls):
+    def __init__(self, setting: Setting, sample: Sample, duration: float) -> None:
+        super().__init__(setting, sample, duration)
+        self._setting, block = setting, sample.block
+        self._shapes = {axis: wall_corners(block.cells, block.wraps, axis) for axis in self._walled}
+        self.held = np.zeros((3, 2, 3, max(map(math.prod, self._shapes.values()))))
+        # Where two walls meet, the edge belongs to the later axis.
+        self._owned = np.zeros((3, 1, 1, self.held.shape[-1]))
+        for axis, shape in self._shapes.items():
+            kept = tuple(slice(1, -1) if a > axis and a in self._walled else slice(None) for a in range(3))
+            self._owned[axis, 0, 0, : math.prod(shape)].reshape(shape)[kept] = 1
+        # The mean over the cells of the differences along each axis, for a unit velocity at each corner.
+        self._mean_differences = np.zeros_like(self.held)
+        whole = [np.arange(n) for n in block.cells]
+        for axis, upper in itertools.product(self._walled, (0, 1)):
+            for signs, places in self._corners_of(whole, axis, upper):
+                self._mean_differences[axis, upper][:, places.ravel()] += signs[:, None]
+        self._mean_differences *= self._owned / math.prod(block.cells)
+        self._label(IDENTITY)
+
+    def at(self, time: float) -> np.ndarray:
+        return self._velocities(self._placed(self._sample.geometry.matrix), time)
+
+    def mean(self, start: float, end: float, increment: np.ndarray) -> np.ndarray:
+        midway = (IDENTITY + increment / 2) @ self._sample.geometry.matrix
+        at = partial(self._velocities, self._placed(midway))
+        # A whole wall is too costly to sample dozens of times in a step that does not need it.
+        if not self.steady and (self._is_vouched_for(start, end) or self._looks_smooth(start, end)):
+            return _by_gauss(at, start, end)
+        return self._mean(at, start, end)
+
+    def _looks_smooth(self, start: float, end: float) -> bool:
+        mean = self._mean(self.strain_rates, start, end)
+        return norm(_by_gauss(self.strain_rates, start, end) - mean) <= ACCURACY * norm(mean)
+
+    def strain_rate(self, time: float, of_box: np.ndarray) -> float:
+        """The mean gradient of a twist is zero, so this adds the steepest between and along the walls."""
+        velocities, geometry, steepest = self.at(time), self._sample.geometry, 0.0
+        for axis in self._walled:
+            across = np.square(velocities[axis, 1] - velocities[axis, 0]).sum(axis=0).max() ** 0.5
+            steepest = max(steepest, across * norm(geometry.inverse[axis]) / self._size[axis])
+        for wall in self._placed(geometry.matrix):
+            shape = (3, *self._shapes[wall.axis])
+            values = velocities[wall.axis, int(wall.upper), :, : len(wall.points)].reshape(shape)
+            # The turning of a whole wall jumps at a periodic side, where a bar has only void.
+            places = np.where(wall.on_seam.any(axis=1), np.nan, wall.matrix @ wall.points.T).reshape(shape)
+            for along in (1, 2, 3):
+                rise, run = (np.square(np.diff(part, axis=along)).sum(axis=0) for part in (values, places))
+                steepest = max(steepest, np.fmax.reduce(rise / run, axis=None, initial=0.0) ** 0.5)
+        return max(norm(of_box + self.gradient(velocities, geometry)), float(steepest))
+
+    def strain_rates(self, time: float) -> np.ndarray:
+        return np.concatenate(
+            [
+                self._walled[wall.axis].velocity_on(wall, time) / self._size[wall.axis]
+                for wall in self._watched
+            ]
+        )
+
+    def gradient(self, velocities: np.ndarray, geometry: Geometry) -> np.ndarray:
+        differences = sum(
+            np.einsum("ucp,uap->ca", velocities[axis], self._mean_differences[axis]) for axis in self._walled
+        )
+        return differences @ geometry.to_space.T
+
+    def relabel(self, shear: Shear, now: Instant) -> None:
+        self._label(shear.relabelled(self._labelling, self._sample.block.spacing))
+        start = now.time - now.step * (1 - SAME_TIME)
+        self.held = self.mean(start, now.time, np.zeros((3, 3))) if start < now.time else self.at(now.time)
+
+    def uneven_work(self, step: Step, before: np.ndarray, after: np.ndarray) -> float:
+        sample = self._sample
+        power = sum(
+            np.einsum("cp,cp", self._loads(fields, step.after, axis, up), step.walls[axis, up])
+            for fields in (sample.now, sample.next)
+            for axis, up in sample.block.walls
+        )
+        mean_power = sample.block.ranks.total(power / 2) / math.prod(sample.block.cells)
+        counted = np.vdot(before + after, self.gradient(step.walls, step.after)) / 2
+        return step.length * float(mean_power - counted)
+
+    def torques(self) -> dict[str, float]:
+        """The mean of the two walls' torques, each in its own sense: their power at 1 rad/s, over two."""
+        sample, block, powers = self._sample, self._sample.block, dict[str, float]()
+        for wall in self._placed(sample.geometry.matrix):
+            if (turning := self._walled[wall.axis].turning(wall)) is not None:
+                name, side = f"torque_{'xyz'[wall.axis]}", (wall.axis, int(wall.upper))
+                powers.setdefault(name, 0.0)
+                if side in block.walls:
+                    loads = self._loads(sample.now, sample.geometry, *side)
+                    powers[name] += np.einsum("cp,pc", loads[:, : len(turning)], turning)
+        volume = float(np.linalg.det(sample.geometry.matrix) * block.spacing.prod())
+        return {name: block.ranks.total(power) * volume / 2 for name, power in powers.items()}
+
+    def memory(self) -> dict[str, Any]:
+        return {**super().memory(), "wall_labelling": self._labelling.tolist()}
+
+    def restore(self, memory: dict[str, Any], time: float) -> None:
+        self._label(np.array(memory["wall_labelling"]))
+        super().restore(memory, time)
+
+    def _label(self, labelling: np.ndarray) -> None:
+        """`labelling` takes today's X to that of the start, in which a plugin knows its walls."""
+        self._labelling, self._matrix = labelling, np.zeros((3, 3))
+        setting, origin = self._setting, self._sample.origin
+        self._walls = [
+            Wall(setting, axis, upper, wall_points(setting, axis, upper, labelling, origin), IDENTITY)
+            for axis, upper in itertools.product(self._walled, (False, True))
+        ]
+
+    def _placed(self, matrix: np.ndarray) -> list[Wall]:
+        """They stay the same objects while T does, so that a plugin may cache by them."""
+        if not np.array_equal(matrix, self._matrix):
+            self._matrix, unlabelled = matrix, matrix @ inverse_of(self._labelling)
+            self._walls = [replace(wall, matrix=unlabelled) for wall in self._walls]
+            spread = np.arange(_WATCHED_CORNERS) * _GOLDEN % 1
+            self._watched = [
+                replace(wall, points=wall.points[np.unique((spread * len(wall.points)).astype(int))])
+                for wall in self._walls
+            ]
+        return self._walls
+
+    def _velocities(self, walls: list[Wall], time: float) -> np.ndarray:
+        velocities = np.zeros(self.held.shape)
+        for wall in walls:
+            values = self._walled[wall.axis].velocity_on(wall, time)
+            velocities[wall.axis, int(wall.upper), :, : len(wall.points)] = np.transpose(values)
+        return velocities
+
+    def _facing(self, velocities: np.ndarray, axis: int) -> np.ndarray:
+        return velocities[axis].take(self._sample.block.places_on_wall(axis, self._my_cells()), axis=-1)
+
+    def _my_cells(self) -> list[np.ndarray]:
+        return [np.arange(part.start, part.stop) for part in self._sample.block.box]
+
+    def _corners_of(
+        self, cells: list[np.ndarray], axis: int, upper: int
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """For each of the cells' four corners on a wall: its sign along each axis, and its places."""
+        for offsets in itertools.product(*([upper] if other == axis else (0, 1) for other in range(3))):
+            corners = [line + offset for line, offset in zip(cells, offsets)]
+            yield 2.0 * np.array(offsets) - 1, self._sample.block.places_on_wall(axis, corners)
+
+    def _loads(self, fields: dict[str, np.ndarray], geometry: Geometry, axis: int, upper: int) -> np.ndarray:
+        """The force of each of a wall's corners on this block's cells, over a cell's volume."""
+        sample, mixture = self._sample, self._sample.mixture
+
+        def beside(field: np.ndarray) -> np.ndarray:
+            return np.moveaxis(sample.block.interior(field), axis + 1, 1)[:, -upper].reshape(len(field), -1)
+
+        stress: Any = sum(
+            beside(fields[solid.stress.name]) * (beside(mixture.shares([solid])) if mixture else 1.0)
+            for solid in sample.solids
+        )
+        tensors, loads = stress[np.array(COMPONENT_AT)], np.zeros(self.held.shape[2:])
+        for signs, places in self._corners_of(self._my_cells(), axis, upper):
+            loads[:, places.ravel()] += np.einsum("j,ijp->ip", geometry.to_space @ signs, tensors)
+        return loads * self._owned[axis, 0]
