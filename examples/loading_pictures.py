@@ -2,7 +2,7 @@
 
     python examples/loading_pictures.py docs/images [NAME ...]
 
-All nine take about 15 s.
+Friction welding takes about a minute, and the other nine 15 s together.
 """
 
 import sys
@@ -42,8 +42,24 @@ def draw(name: str, folder: Path) -> None:
     plt.close(figure)
 
 
+def draw_weld(folder: Path) -> None:
+    result = qsep.run(str(files("qsep") / "examples" / "friction_welding.json"))
+    figure, (curve, side, top) = plt.subplots(
+        1, 3, figsize=(11, 3), width_ratios=(2, 3, 2), layout="constrained"
+    )
+    qsep.plot_stress_strain(result, axes=curve)
+    curve.set(title="friction_welding")
+    qsep.plot_slice(result, "chi", axis="y", axes=side)
+    qsep.plot_slice(result, "chi", axis="z", axes=top)
+    figure.savefig(folder / "loading_friction_welding.png", dpi=85)
+    plt.close(figure)
+
+
 if __name__ == "__main__":
     if len(sys.argv) < 2:
         sys.exit(__doc__)
-    for example in sys.argv[2:] or CURVES:
-        draw(example, Path(sys.argv[1]))
+    for example in sys.argv[2:] or [*CURVES, "friction_welding"]:
+        if example == "friction_welding":
+            draw_weld(Path(sys.argv[1]))
+        else:
+            draw(example, Path(sys.argv[1]))

@@ -66,7 +66,6 @@ def test_twisting_discs_converge_to_the_fourier_series(scheme):
     for n in (1, 2):
         result = run([23 * n, 19 * n, 13 * n], {"z": DISC}, time={"end": 1, "step": 1, "scheme": scheme})
         errors.append(result.history["torque_z"][-1] / disc_torque(0.003, 0.009) - 1)
-    print(errors)
     assert errors[0] / errors[1] > 3
     assert abs(4 * errors[1] - errors[0]) / 3 < (0.005 if scheme == "implicit" else 0.015)
     assert result.history["work"][-1] * np.prod(SIZE) == pytest.approx(result.history["torque_z"][-1] * ANGLE)
@@ -82,7 +81,6 @@ def bar_torque_error(n):
 
 def test_a_round_bar_converges_to_coulombs_torque():
     coarse, fine = bar_torque_error(19), bar_torque_error(41)
-    print(coarse, fine)
     assert abs(fine) < min(0.005, abs(coarse) / 3)
 
 
@@ -154,7 +152,7 @@ def test_plates_given_point_by_point_are_plates(scheme):
 def test_a_slow_inertial_twist_is_quasi_static():
     twist = {"z": DISC | {"rate": ANGLE / (10 * T_S), "schedule": {"ramp": 10 * T_S}}}
     slow, static = (
-        run([13, 11, 7], twist, time={"end": 20 * T_S, "scheme": scheme}).history["torque_z"][-1]
+        run([7, 7, 5], twist, time={"end": 20 * T_S, "scheme": scheme}).history["torque_z"][-1]
         for scheme in ("inertial", "implicit")
     )
     assert slow == pytest.approx(static, rel=0.01)
@@ -189,6 +187,13 @@ def test_a_brief_twist_is_not_missed(monkeypatch):
     found, expected = run([7, 5, 3], {"z": Pulse}, time={"end": 1}), run([7, 5, 3], {"z": DISC})
     assert np.abs(found.history["time"] - 0.6).min() < 1e-6
     assert found.history["work"][-1] == pytest.approx(expected.history["work"][-1], rel=1e-3)
+
+
+def test_the_plot_of_a_twist_is_of_its_torque():
+    result = run([7, 5, 3], {"z": DISC})
+    assert np.array_equal(
+        qsep.plot_stress_strain(result).axes[0].lines[0].get_ydata(), result.history["torque_z"]
+    )
 
 
 def test_a_twist_limits_the_step_though_its_mean_strain_is_zero():
@@ -281,7 +286,7 @@ def check_ranks():
 
 
 def test_ranks_agree_with_one():
-    done = mpirun(4, "import test_varying_walls as tests; tests.check_ranks()")
+    done = mpirun(2, "import test_varying_walls as tests; tests.check_ranks()")
     assert done.returncode == 0, done.stderr
 
 

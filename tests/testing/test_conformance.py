@@ -104,7 +104,8 @@ def test_built_in_transform(kind, input_files):
 
 @pytest.mark.parametrize("kind", built_in(qsep.BoundaryCondition))
 def test_built_in_boundary(kind):
-    testing.check_boundary({"kind": kind, **({"velocity": [1, 2, 0]} if kind == "plates" else {})})
+    keys = {"plates": {"velocity": [1, 2, 0]}, "twist": {"rate": 1}}
+    testing.check_boundary({"kind": kind, **keys.get(kind, {})})
 
 
 @pytest.mark.parametrize("kind", built_in(qsep.LinearSolver))

@@ -41,11 +41,19 @@ from .scalars import (
     strain_range,
 )
 
+_ROUNDED_STRAIN = 1e-12  # A twist has no mean strain but for rounding.
+
 
 def plot_stress_strain(runs: Runs, component: str | None = None, *, axes: Axes | None = None) -> Figure:
-    """The mean stress against the mean strain, or against time if that component is not strained."""
+    """The mean stress against the mean strain, or against time if that component is not strained.
+
+    For walls that twist, it is their torque against time, unless a component is named.
+    """
     results = named_results(runs)
     first = next(iter(results.values()))
+    for torque in () if component else ("torque_x", "torque_y", "torque_z"):
+        if all(torque in result.history for result in results.values()):
+            return _plot_torque(results, torque, axes)
     component = component or driven_component(first)
     if component not in COMPONENTS and (component := component[::-1]) not in COMPONENTS:
         raise SpecError(f"component: {component[::-1]!r} is not known. {suggest(component, COMPONENTS)}")
@@ -60,6 +68,18 @@ def plot_stress_strain(runs: Runs, component: str | None = None, *, axes: Axes |
     lines = [axes.plot(x / x_scale, y / scale, **line_style(i))[0] for i, (x, y) in curves]
     axes.set_xlabel(rf"mean strain $\varepsilon_{{{component}}}$" if strained else f"time ({x_unit})")
     axes.set_ylabel(rf"mean stress $\sigma_{{{component}}}$ ({unit})")
+    axes.grid(alpha=0.25)
+    if len(lines) > 1:
+        add_legend(axes, list(results), lines)
+    return figure
+
+
+def _plot_torque(results: Mapping[str, Result], column: str, axes: Axes | None) -> Figure:
+    histories = [result.history for result in results.values()]
+    scale, unit = with_prefix("s", np.concatenate([history["time"] for history in histories]))
+    figure, axes = figure_for(axes)
+    lines = [axes.plot(h["time"] / scale, h[column], **line_style(i))[0] for i, h in enumerate(histories)]
+    axes.set(xlabel=f"time ({unit})", ylabel="torque (N m)")
     axes.grid(alpha=0.25)
     if len(lines) > 1:
         add_legend(axes, list(results), lines)
@@ -105,7 +125,7 @@ def plot_slice(
 
 def _quiet_axis(result: Result) -> int:
     strain = strain_range(result)
-    strained = np.round(strain.sum(axis=0) / (strain.max() or 1.0), 3)
+    strained = np.round(strain.sum(axis=0) / max(strain.max(), _ROUNDED_STRAIN), 3)
     return min((1, 2, 0), key=lambda axis: (result.grid.cells[axis] > 1, strained[axis]))
 
 

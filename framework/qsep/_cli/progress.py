@@ -21,7 +21,9 @@ Row = Mapping[str, float]
 
 
 def strain_and_stress(row: Row) -> str:
-    """The component with the largest strain."""
+    """The component with the largest strain, or the torque of walls that twist."""
+    for torque in sorted(row.keys() & {"torque_x", "torque_y", "torque_z"}):
+        return f"{torque} {row[torque]:.4g} N m"
     largest = max(COMPONENTS, key=lambda component: abs(row[f"strain_{component}"]))
     return (
         f"strain_{largest} {row[f'strain_{largest}']:.4g}  stress_{largest} {row[f'stress_{largest}']:.4g} Pa"

@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.tensors import matrix_exp, norm, to_matrix, to_six
+from .._interfaces.boundary import varies_in_space
 from .._interfaces.transform import Instant, Motion
 from .._spec.spec import Spec
 from .elasticity.elasticity import Elasticity
 from .lookout import Lookout
 from .sample import Sample
 from .step import SAME_TIME, Geometry, Rejected, Step
-from .varying_walls import walls_for
+from .walls import Walls
 
 _WILDEST_INCREMENT = 10.0
 # At a corner a plugin may give the rate on either side, so rates are read this share of a step inside it.
@@ -28,10 +29,18 @@ class Horizon(NamedTuple):
     longest: float
 
 
+def _walls(spec: Spec, sample: Sample) -> Walls:
+    if not any(varies_in_space(boundary) and not boundary.wraps for boundary in spec.setting.boundaries):
+        return Walls(spec.setting, sample, spec.time.end)
+    from .varying_walls import VaryingWalls  # It brings SciPy's sparse arrays, which other runs do without.
+
+    return VaryingWalls(spec.setting, sample, spec.time.end)
+
+
 class Loading:
     def __init__(self, spec: Spec, sample: Sample, motion: Motion, elasticity: Elasticity) -> None:
         self._sample, self._elasticity = sample, elasticity
-        self.motion, self.walls = motion, walls_for(spec.setting, sample, spec.time.end)
+        self.motion, self.walls = motion, _walls(spec, sample)
         self.lookouts = {"box": Lookout(spec.time.end), "walls": Lookout(spec.time.end)}
 
     def strain_rate(self, now: Instant) -> float:

@@ -5,7 +5,7 @@ Every rank holds all of each wall, so all limit a step alike without a word to e
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,14 +14,14 @@ import numpy as np
 
 from .._base.tensors import IDENTITY, inverse_of, norm
 from .._grid.block import wall_corners
-from .._interfaces.boundary import Wall, varies_in_space
+from .._interfaces.boundary import Wall
 from .._interfaces.setting import Setting
 from .._interfaces.transform import Instant
 from .._interfaces.wall_points import wall_points
-from ..indexing import COMPONENT_AT
 from .sample import Sample
 from .step import SAME_TIME, Geometry, Step
 from .transport.remap import Shear
+from .wall_layer import WallLayer
 from .walls import ACCURACY, Walls
 
 # A lookout samples thousands of times, so it sees no more of a wall's corners than this.
@@ -29,11 +29,6 @@ _WATCHED_CORNERS = 256
 _GOLDEN = (5**0.5 - 1) / 2
 # Gauss's rule of three points, as shares of a step and their weights.
 _GAUSS = ((0.5 - 0.15**0.5, 5 / 18), (0.5, 8 / 18), (0.5 + 0.15**0.5, 5 / 18))
-
-
-def walls_for(setting: Setting, sample: Sample, duration: float) -> Walls:
-    varying = any(varies_in_space(boundary) and not boundary.wraps for boundary in setting.boundaries)
-    return (VaryingWalls if varying else Walls)(setting, sample, duration)
 
 
 def _by_gauss(at: Callable[[float], np.ndarray], start: float, end: float) -> np.ndarray:
@@ -46,18 +41,9 @@ class VaryingWalls(Walls):
         self._setting, block = setting, sample.block
         self._shapes = {axis: wall_corners(block.cells, block.wraps, axis) for axis in self._walled}
         self.held = np.zeros((3, 2, 3, max(map(math.prod, self._shapes.values()))))
-        # Where two walls meet, the edge belongs to the later axis.
-        self._owned = np.zeros((3, 1, 1, self.held.shape[-1]))
-        for axis, shape in self._shapes.items():
-            kept = tuple(slice(1, -1) if a > axis and a in self._walled else slice(None) for a in range(3))
-            self._owned[axis, 0, 0, : math.prod(shape)].reshape(shape)[kept] = 1
-        # The mean over the cells of the differences along each axis, for a unit velocity at each corner.
-        self._mean_differences = np.zeros_like(self.held)
-        whole = [np.arange(n) for n in block.cells]
-        for axis, upper in itertools.product(self._walled, (0, 1)):
-            for signs, places in self._corners_of(whole, axis, upper):
-                self._mean_differences[axis, upper][:, places.ravel()] += signs[:, None]
-        self._mean_differences *= self._owned / math.prod(block.cells)
+        self._layers = {
+            (axis, up): WallLayer(sample, axis, bool(up)) for axis in self._walled for up in (0, 1)
+        }
         self._label(IDENTITY)
 
     def at(self, time: float) -> np.ndarray:
@@ -100,10 +86,7 @@ class VaryingWalls(Walls):
         )
 
     def gradient(self, velocities: np.ndarray, geometry: Geometry) -> np.ndarray:
-        differences = sum(
-            np.einsum("ucp,uap->ca", velocities[axis], self._mean_differences[axis]) for axis in self._walled
-        )
-        return differences @ geometry.to_space.T
+        return np.sum([layer.gradient(velocities[side], geometry) for side, layer in self._layers.items()], 0)
 
     def relabel(self, shear: Shear, now: Instant) -> None:
         self._label(shear.relabelled(self._labelling, self._sample.block.spacing))
@@ -112,12 +95,9 @@ class VaryingWalls(Walls):
 
     def uneven_work(self, step: Step, before: np.ndarray, after: np.ndarray) -> float:
         sample = self._sample
-        power = sum(
-            np.einsum("cp,cp", self._loads(fields, step.after, axis, up), step.walls[axis, up])
-            for fields in (sample.now, sample.next)
-            for axis, up in sample.block.walls
-        )
-        mean_power = sample.block.ranks.total(power / 2) / math.prod(sample.block.cells)
+        copies = sample.now, sample.next
+        power = sum(layer.power(step.walls[side], step.after, copies) for side, layer in self._layers.items())
+        mean_power = sample.block.ranks.total(power) / math.prod(sample.block.cells)
         counted = np.vdot(before + after, self.gradient(step.walls, step.after)) / 2
         return step.length * float(mean_power - counted)
 
@@ -126,11 +106,8 @@ class VaryingWalls(Walls):
         sample, block, powers = self._sample, self._sample.block, dict[str, float]()
         for wall in self._placed(sample.geometry.matrix):
             if (turning := self._walled[wall.axis].turning(wall)) is not None:
-                name, side = f"torque_{'xyz'[wall.axis]}", (wall.axis, int(wall.upper))
-                powers.setdefault(name, 0.0)
-                if side in block.walls:
-                    loads = self._loads(sample.now, sample.geometry, *side)
-                    powers[name] += np.einsum("cp,pc", loads[:, : len(turning)], turning)
+                name, layer = f"torque_{'xyz'[wall.axis]}", self._layers[wall.axis, wall.upper]
+                powers[name] = powers.get(name, 0.0) + layer.power(turning.T, sample.geometry, [sample.now])
         volume = float(np.linalg.det(sample.geometry.matrix) * block.spacing.prod())
         return {name: block.ranks.total(power) * volume / 2 for name, power in powers.items()}
 
@@ -170,31 +147,6 @@ class VaryingWalls(Walls):
         return velocities
 
     def _facing(self, velocities: np.ndarray, axis: int) -> np.ndarray:
-        return velocities[axis].take(self._sample.block.places_on_wall(axis, self._my_cells()), axis=-1)
-
-    def _my_cells(self) -> list[np.ndarray]:
-        return [np.arange(part.start, part.stop) for part in self._sample.block.box]
-
-    def _corners_of(
-        self, cells: list[np.ndarray], axis: int, upper: int
-    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """For each of the cells' four corners on a wall: its sign along each axis, and its places."""
-        for offsets in itertools.product(*([upper] if other == axis else (0, 1) for other in range(3))):
-            corners = [line + offset for line, offset in zip(cells, offsets)]
-            yield 2.0 * np.array(offsets) - 1, self._sample.block.places_on_wall(axis, corners)
-
-    def _loads(self, fields: dict[str, np.ndarray], geometry: Geometry, axis: int, upper: int) -> np.ndarray:
-        """The force of each of a wall's corners on this block's cells, over a cell's volume."""
-        sample, mixture = self._sample, self._sample.mixture
-
-        def beside(field: np.ndarray) -> np.ndarray:
-            return np.moveaxis(sample.block.interior(field), axis + 1, 1)[:, -upper].reshape(len(field), -1)
-
-        stress: Any = sum(
-            beside(fields[solid.stress.name]) * (beside(mixture.shares([solid])) if mixture else 1.0)
-            for solid in sample.solids
-        )
-        tensors, loads = stress[np.array(COMPONENT_AT)], np.zeros(self.held.shape[2:])
-        for signs, places in self._corners_of(self._my_cells(), axis, upper):
-            loads[:, places.ravel()] += np.einsum("j,ijp->ip", geometry.to_space @ signs, tensors)
-        return loads * self._owned[axis, 0]
+        block = self._sample.block
+        corners = [np.arange(part.start, part.stop) for part in block.box]
+        return velocities[axis].take(block.places_on_wall(axis, corners), axis=-1)
