@@ -11,7 +11,7 @@ level sets a smooth velocity. It resists a change from the forecast more than it
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,7 +20,6 @@ import numpy as np
 from ..._base.errors import SolveError
 from ..._base.tensors import norm, to_matrix
 from ..._grid.krylov import ConjugateGradients
-from ..._grid.operator import ElasticOperator
 from ..._spec.spec import Spec
 from ..._values.fields import Rank
 from ..phases.mixture import Mixture
@@ -32,9 +31,9 @@ from .projection import bind_solver
 from .varying import VaryingElasticity
 
 # The void's moduli, as shares of the softest solid's.
-_VOID_STIFFNESS, _VOID_DRAG = 0.01, 0.001
+_VOID_STIFFNESS, _VOID_DRAG = 0.02, 0.001
 # The residual is cut by this, since the next step projects what is left.
-_CUT = 0.1
+_CUT = 0.25
 # Its rms, as a share of the stress, ends within these multiples of time.tolerance.
 _FINEST, _COARSEST = 0.01, 0.1
 _PRECONDITIONER_TOLERANCE = 0.05
@@ -82,61 +81,54 @@ class VaryingProjection:
 
     def solve(self, problem: Problem) -> None:
         """Raises SolveError if it does not converge."""
-        operator = self._reference.operator(problem.geometry, staggered=True)
         unloaded = self.mean_stress(problem.stresses)
         for count in range(_MOST_PASSES):
-            mean = unloaded + self._find_residual(problem)
-            if self._iterate(problem, operator, mean, is_first=count == 0):
+            size, loaded = self._find_residual(problem)
+            errors = self._descend(problem, unloaded + loaded)
+            start = error = next(errors)
+            size = max(size, norm(unloaded + loaded), start)
+            finest, coarsest = (share * self._tolerance * size for share in (_FINEST, _COARSEST))
+            while error > (coarsest if count else min(max(_CUT * start, finest), coarsest)):
+                error = next(errors)
+            problem.residual = error / size if size else 0.0
+            self._block.fill_corners(problem.velocity, depth=1)
+            if problem.walls is not None:
+                self._block.set_walls(problem.velocity, problem.walls)
+            # After a large change, the void's resistance to it matters, so the answer is the next forecast.
+            if not self._mixture.has_voids or _VOID_STIFFNESS * start <= coarsest:
                 return
 
-    def _find_residual(self, problem: Problem) -> np.ndarray:
-        """Returns the mean stress that the motion adds."""
-        dt, total = problem.length, self.work[: Rank.TENSOR.size]
+    def _find_residual(self, problem: Problem) -> tuple[float, np.ndarray]:
+        """Returns the rms of the stress before the motion, and the mean stress that the motion adds."""
+        block, dt, total = self._block, problem.length, self.work[: Rank.TENSOR.size]
         self._mixture.add_up(list(zip(self._mixture.solids, problem.stresses)), 1 / dt, total)
+        size = dt * math.sqrt(block.dot(total, total) / math.prod(block.cells))
         self._reference.force(total, problem.geometry, 1.0, self._residual)
         box = problem.increment / dt
         loaded = self._elasticity.force(problem.velocity, box, problem.geometry, _VOID_DRAG, self._image)
-        self._block.zero_walls(self._residual)
+        block.zero_walls(self._residual)
         self._direction.fill(0.0)
         varying_kernels.descend(
-            1.0, self._direction, self._image, problem.velocity, self._residual, self._block.layout
+            1.0, self._direction, self._image, problem.velocity, self._residual, block.layout
         )
-        return dt * loaded.mean_stress
+        return size, dt * loaded.mean_stress
 
-    def _iterate(self, problem: Problem, operator: ElasticOperator, mean: np.ndarray, is_first: bool) -> bool:
-        """Says whether the change was small enough for the void's resistance to it not to matter."""
+    def _descend(self, problem: Problem, mean: np.ndarray) -> Iterator[float]:
+        """Yields the rms of the stress that is out of balance, and then takes one iteration more."""
         block, dt, cells = self._block, problem.length, math.prod(self._block.cells)
+        operator = self._reference.operator(problem.geometry, staggered=True)
         direction, image, residual = self._direction, self._image, self._residual
-        box, last, goal, start = None, math.inf, None, 0.0
-        while True:
+        box, last = None, math.inf
+        while problem.iterations < _MOST_ITERATIONS:
             self._solve(operator, image, 0.0)
             energy = block.dot(residual, image) / cells
             if (correction := problem.correction(mean)) is not None:
                 correction = correction / dt
                 energy += float(np.vdot(correction, self._reference.mean_stress(correction)))
                 box = correction if box is None else correction + energy / last * box
-            error = dt * math.sqrt(max(energy, 0.0) * self._reference.shear_stiffness)
-            if not math.isfinite(error):
+            if not math.isfinite(energy):
                 raise SolveError("the forces are not finite")
-            if goal is None:
-                start, size = error, max(norm(mean), error)
-                coarsest = _COARSEST * self._tolerance * size
-                goal = (
-                    min(max(_CUT * error, _FINEST * self._tolerance * size), coarsest)
-                    if is_first
-                    else coarsest
-                )
-            problem.residual = error / size if size else 0.0
-            if error <= goal:
-                block.fill_corners(problem.velocity, depth=1)
-                if problem.walls is not None:
-                    block.set_walls(problem.velocity, problem.walls)
-                return _VOID_STIFFNESS * start * self._mixture.has_voids <= coarsest
-            if problem.iterations == _MOST_ITERATIONS:
-                raise SolveError(
-                    f"the phases are not in equilibrium after {_MOST_ITERATIONS} iterations. Their moduli "
-                    "may differ too much"
-                )
+            yield dt * math.sqrt(max(energy, 0.0) * self._reference.shear_stiffness)
             block.combine(1.0, image, energy / last, direction)
             block.fill_corners(direction, depth=1)
             response = self._elasticity.force(direction, box, problem.geometry, _VOID_STIFFNESS, image)
@@ -147,3 +139,6 @@ class VaryingProjection:
                 problem.increment = problem.increment + length * dt * box
                 mean = mean + length * dt * response.mean_stress
             problem.iterations += 1
+        raise SolveError(
+            f"the phases are not in equilibrium after {_MOST_ITERATIONS} iterations. Their moduli may differ too much"
+        )

@@ -11,7 +11,7 @@ from .mixture import Mixture
 # Of a cell, for it to hold its neighbours together.
 _HOLDING_SHARE = 0.25
 # Of the greatest mean stress so far.
-_SPENT_SHARE = 0.03
+_SPENT_SHARE = 0.05
 
 
 class Breakage:

@@ -55,6 +55,16 @@ class Mixture:
                 block.blank_beyond_walls(self.fractions, axis, 0.0)
         self._summed = ()
 
+    def keep_slopes(self, old: Arrays, moved: Arrays, velocity: np.ndarray, to_cells: np.ndarray) -> None:
+        """Undo the steepening of the levels by a step's strain, which leaves their surfaces where they are.
+
+        A neck would otherwise make a level steep within and flat without, and gain mass from that bias.
+        """
+        for level in self.levels:
+            mixture_kernels.keep_slope(
+                old[level.name], velocity, self._block.layout, to_cells, moved[level.name]
+            )
+
     def fraction_of_phases(self, arrays: Arrays, places: list[int], out: np.ndarray) -> None:
         targets = np.full_like(self._targets, _NOWHERE)
         targets[places] = 0

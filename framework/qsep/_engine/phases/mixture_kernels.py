@@ -2,25 +2,38 @@
 
 import numpy as np
 
-from qsep._base.cell_algebra import inner, put_vector, vector_at, vector_sum
+from qsep._base.cell_algebra import inner, matrix_from, put_vector, times, vector_at, vector_sum
 from qsep._base.row_sums import row_min, row_sum
+from qsep._base.stencil import velocity_gradient
 from qsep.indexing import at, clip, put
 
-# A share within this of 0 or 1 is that.
-SLIVER = 1e-3
+# A share within this of 0 or 1 is that. A larger jump in the force would shorten the steps.
+SLIVER = 1e-6
 TINY = 1e-300
 # After the three of a normal, the row of scratch for the share that later phases have covered.
 COVERED = 3
+# A level set's slope is kept within about this many cells of its surface.
+SLOPE_REACH = 10.0
 
 
 def _slopes(level: np.ndarray, i: int, stride: int) -> tuple:
-    """The centred one, and the mean size of the two one-sided ones, which is more on a ridge."""
+    """The centred one, the mean size of the one-sided ones, and the gentler side of a ridge and of a valley."""
     behind, ahead = at(level, 0, i) - at(level, 0, i - stride), at(level, 0, i + stride) - at(level, 0, i)
-    return 0.5 * (behind + ahead), 0.5 * (abs(behind) + abs(ahead))
+    ridge, valley = -_larger(-behind, ahead), -_larger(behind, -ahead)
+    return 0.5 * (behind + ahead), 0.5 * (abs(behind) + abs(ahead)), ridge, valley
 
 
 def _larger(a: float, b: float) -> float:
     return a if a > b else b
+
+
+def _largest(a: float, b: float, c: float) -> float:
+    return _larger(a, _larger(b, c))
+
+
+def _beyond_second_surface(level: float, slope: float) -> float:
+    """A sheet or a crack that is thinner than a cell has both its surfaces there, and must be able to vanish."""
+    return _larger(0.5 * slope - abs(level), 0.0)
 
 
 def _snapped(share: float) -> float:
@@ -38,8 +51,10 @@ def _cover_cell(
 ) -> None:
     x, y, z = _slopes(level, i, strides[0]), _slopes(level, i, strides[1]), _slopes(level, i, strides[2])
     gradient = (x[0], y[0], z[0])
-    per_slope = 1.0 / (_larger(np.sqrt(inner(gradient, gradient)), _larger(x[1], _larger(y[1], z[1]))) + TINY)
-    share = _snapped(0.5 + at(level, 0, i) * per_slope)
+    per_slope = 1.0 / (_larger(np.sqrt(inner(gradient, gradient)), _largest(x[1], y[1], z[1])) + TINY)
+    here, ridge, valley = at(level, 0, i), _largest(x[2], y[2], z[2]), _largest(x[3], y[3], z[3])
+    depth = here - _beyond_second_surface(here, ridge) + _beyond_second_surface(here, valley)
+    share = _snapped(0.5 + depth * per_slope)
     normal, covered = vector_at(later, k), at(later, COVERED, k)
     cosine = inner(gradient, normal) * per_slope / (np.sqrt(inner(normal, normal)) + TINY)
     uncovered = share - _overlap(share, covered, cosine)
@@ -93,6 +108,32 @@ def fractions(levels: list, targets: np.ndarray, layout: tuple, out: np.ndarray)
     # omp parallel for schedule(static)
     for r in range(len(rows)):
         _fractions_of_row(levels, targets, rows[r], n, strides, out)
+
+
+def _slope_cell(
+    level: np.ndarray, w: np.ndarray, i: int, strides: tuple, law: tuple, moved: np.ndarray
+) -> None:
+    x, y, z = _slopes(level, i, strides[0]), _slopes(level, i, strides[1]), _slopes(level, i, strides[2])
+    gradient, sizes, flat = (x[0], y[0], z[0]), (x[1], y[1], z[1]), at(level, 0, i) / SLOPE_REACH
+    per_cell, to_cells = law
+    along_normal = times(to_cells, times(velocity_gradient(w, i, strides, per_cell), gradient))
+    stretch = inner(gradient, along_normal) / (inner(sizes, sizes) + flat * flat + TINY)
+    put(moved, 0, i, at(moved, 0, i) * (1.0 + stretch + 0.5 * stretch * stretch))
+
+
+# pythran export keep_slope(float64[:,:] order(C), float64[:,:] order(C), (int64[:], int, (int, int, int)), float64[:,:] order(C), float64[:,:] order(C))
+def keep_slope(
+    level: np.ndarray, w: np.ndarray, layout: tuple, to_cells: np.ndarray, moved: np.ndarray
+) -> None:
+    """Scale a level set that has moved by the stretch along its normal. `to_cells` takes w to that move."""
+    rows, n, strides = layout
+    law = (((0.25, 0.0, 0.0), (0.0, 0.25, 0.0), (0.0, 0.0, 0.25)), matrix_from(to_cells))
+    # omp parallel for schedule(static)
+    for r in range(len(rows)):
+        start = rows[r]
+        # omp simd
+        for k in range(n):
+            _slope_cell(level, w, start + k, strides, law, moved)
 
 
 def _line_sum(f: np.ndarray, i: int, stride: int) -> float:

@@ -30,6 +30,9 @@ from ..transport.media import MixedMedium
 from .forecasting import Forecasting
 from .scheme import Outcome
 
+# A surface's motion acts on the velocity beside it only a step later, so a whole extrapolation rings there.
+_TRUST_BESIDE_A_VOID = 0.6
+
 
 class Composite(Forecasting):
     def __init__(self, spec: Spec, sample: Sample, motion: Motion) -> None:
@@ -38,6 +41,8 @@ class Composite(Forecasting):
         super().__init__(spec, sample, motion)
         self.projection = VaryingProjection(spec, sample, self.mixture, self.elasticity)
         self.diffusion.medium = MixedMedium(sample.block, self.mixture, self.projection.work)
+        if self.mixture.has_voids:
+            self.most_trust = _TRUST_BESIDE_A_VOID
         self.blend = Blend(self.mixture, sample.state)
         self.breakage = Breakage(sample.block, self.mixture)
 
@@ -55,6 +60,9 @@ class Composite(Forecasting):
 
     def _move_surfaces(self, step: Step, velocity: np.ndarray) -> None:
         self.advection.move(self.mixture.levels, self.chunks, velocity, step)
+        self.mixture.keep_slopes(
+            self.sample.now, self.sample.next, velocity, step.length * step.middle.to_cells
+        )
         self.mixture.locate(self.sample.next)
 
     def relax_chunk(self, chunk: Chunk, step: Step, velocity: np.ndarray, damping: list[float]) -> None:

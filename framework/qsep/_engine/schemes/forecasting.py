@@ -23,7 +23,7 @@ class Forecasting(LoadsFirst):
 
     remembered: ClassVar[tuple[Field, ...]] = (EARLIER_VELOCITY,)
     # The most of the extrapolation that it takes.
-    most_trust: ClassVar[float] = 1.0
+    most_trust = 1.0
 
     def __init__(self, spec: Spec, sample: Sample, motion: Motion) -> None:
         super().__init__(spec, sample, motion)
