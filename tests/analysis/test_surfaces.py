@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from matplotlib.colors import Normalize, to_rgb
+from matplotlib.colors import ListedColormap, Normalize, to_rgb
 
 import qsep
-from helpers import FULL
+from helpers import FULL, spec
 from painted import Painted, bell
 from qsep._analysis.figures import LIT_COLOURS, phase_colour
 from qsep._analysis.scalars import default_field, read_scalar
@@ -45,6 +45,12 @@ def body(painted, angles=(25, 18), opacity=1.0):
     image, to_screen = composite_body(read_scalar(painted, "chi", -1), look, camera(*angles), 90)
     rows, columns = np.indices(image.shape[:2])
     return image, np.stack([columns, rows, np.ones_like(rows)], axis=-1) @ to_screen[:2].T
+
+
+def colours_at(figure, points):
+    figure.canvas.draw()
+    x, y = figure.axes[0].transData.transform(points).astype(int).T
+    return np.asarray(figure.canvas.buffer_rgba())[::-1][y, x, :3]
 
 
 def around_the_centre(screen, angles=(25, 18)):
@@ -108,13 +114,10 @@ def test_a_slice_is_blank_outside_the_surface():
     figure = qsep.plot_slice(sample(lambda x: -ball(x), lambda x: 600 + x[..., 0]), axis="z", index=12)
     axes = figure.axes[0]
     assert axes.collections[0].get_clim() == pytest.approx((599, 601), abs=0.03)
-    figure.canvas.draw()
-    pixels = np.asarray(figure.canvas.buffer_rgba())[::-1]
     turns = np.linspace(0, 2 * np.pi, 50)
     for radius, blank in ((0.27, True), (0.33, False)):
         circle = CENTRE[:2] + radius * np.transpose([np.cos(turns), np.sin(turns)])
-        x, y = axes.transData.transform(circle).astype(int).T
-        assert ((pixels[y, x] == 255).all(axis=1) == blank).all()
+        assert ((colours_at(figure, circle) == 255).all(axis=1) == blank).all()
 
 
 def test_profiles_and_slices_pass_over_empty_layers():
@@ -162,3 +165,31 @@ def test_a_fraction_is_the_last_choice_of_field():
 def test_a_void_without_its_fraction_is_warned_of():
     with pytest.warns(qsep.QsepWarning, match="did not store solid_fraction"):
         qsep.plot_slice(Painted((3, 2, 5), phases=[VOID], chi=lambda x: x[..., 0]), axis="y")
+
+
+@pytest.fixture(scope="module")
+def composite_run():
+    """A glass, which has χ, round a disc that has `accumulated_strain`, and beside a hole."""
+    disc = {"kind": "sphere", "centre": ["-5 mm", 0, 0], "radius": "3 mm"}
+    hole = {"kind": "sphere", "centre": ["5 mm", 0, 0], "radius": "2 mm"}
+    phases = [{"name": "soft", "shape": disc, "plasticity": "perzyna"}, {"shape": hole, "material": "void"}]
+    grid = {"cells": [29, 1, 17], "size": [0.02, 0.02, 0.01]}
+    return qsep.run(spec(grid=grid, phases=phases, time={"end": "1e3 t_s"}))
+
+
+@pytest.mark.parametrize(
+    ("field", "in_glass", "in_disc"),
+    [("chi", True, False), ("accumulated_strain", False, True), ("stress_xz", True, True)],
+)
+def test_a_field_is_drawn_only_in_the_solids_that_have_it(composite_run, field, in_glass, in_disc):
+    counted = read_scalar(composite_run, field, -1).counted[:, 0, 8]
+    assert [counted[14], counted[7], counted[21]] == [in_glass, in_disc, False]
+    figure = qsep.plot_slice(composite_run, field)
+    figure.axes[0].collections[0].set_cmap(ListedColormap(["black"]))
+    shown = ~colours_at(figure, [(0, 0), (-5, 0), (5, 0)]).any(axis=1)
+    assert shown.tolist() == [in_glass, in_disc, False]
+
+
+def test_a_run_whose_model_is_not_installed_is_drawn_in_all_its_solid(composite_run, monkeypatch):
+    monkeypatch.setitem(composite_run.spec["phases"][0], "plasticity", {"kind": "lost"})
+    assert read_scalar(composite_run, "chi", -1).counted[[14, 7, 21], 0, 8].tolist() == [True, True, False]

@@ -9,7 +9,7 @@ import numpy as np
 from .._base.errors import SpecError, suggest
 from .._storage.result import Result
 from .lattice import Lattice
-from .phases import Phases, extended, sample_counted
+from .phases import Phases, counted_cells, extended, sample_counted
 from .scalars import Run, as_result
 
 _POINTS_AT_ONCE = 2**15
@@ -74,8 +74,8 @@ def _norms(one: Result, other: Result, name: str, frame: int, other_frame: int) 
     gradient = other.velocity_gradient(other_frame) if name == "velocity" else None
     if gradient is not None:
         others = others - other.positions(other_frame) @ gradient.T
-    counted = Phases.of(one, frame).counted(one, name)
-    other_counted = Phases.of(other, other_frame).counted(other, name)
+    counted = counted_cells(Phases.of(one, frame).holding(one, name))
+    other_counted = counted_cells(Phases.of(other, other_frame).holding(other, name))
     if other_counted is not None:
         others = extended(others, other_counted, other_lattice)
     gap = size = count = 0.0

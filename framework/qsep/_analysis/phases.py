@@ -8,22 +8,39 @@ import numpy as np
 from scipy import ndimage
 
 from .._base.errors import warn
+from .._interfaces.plasticity import PlasticityModel
+from .._interfaces.plugin import choose
 from .._storage.result import Result
+from .._values.fields import BUILT_IN, SOLID_FRACTION
 from .lattice import Lattice
 
-SOLID_FRACTION = "solid_fraction"
 # In cells. It rounds off the steps of voxels, and a sheet one cell thick survives it.
 _SMOOTHING = 0.7
 
 
 def fraction_fields(result: Result) -> list[str]:
     """The stored fields that give the geometry."""
-    names = [SOLID_FRACTION, *(f"{phase['name']}_fraction" for phase in _listed(result) if phase.get("name"))]
+    names = [
+        SOLID_FRACTION.name,
+        *(f"{phase['name']}_fraction" for phase in _listed(result) if phase.get("name")),
+    ]
     return [name for name in names if name in result.fields]
 
 
 def _listed(result: Result) -> list[dict[str, Any]]:
     return result.spec.get("phases") or []
+
+
+def _is_void(phase: dict[str, Any]) -> bool:
+    return phase.get("material") == "void"
+
+
+def _lacks(model: dict[str, Any], name: str) -> bool:
+    """Whether a model is known to have no such state field. Its plugin may not be installed."""
+    try:
+        return all(field.name != name for field in choose(PlasticityModel, model).state_fields())
+    except ValueError:
+        return False
 
 
 @dataclass(frozen=True)
@@ -37,15 +54,16 @@ class Phases:
     @classmethod
     def of(cls, result: Result, frame: int) -> Self:
         stored, solid, named = fraction_fields(result), None, {}
-        if SOLID_FRACTION in stored:
-            solid = result.field(SOLID_FRACTION, frame)
-        elif any(phase.get("material") == "void" for phase in _listed(result)):
-            warn(
-                f"{result.path or 'This run'} has a void, but did not store {SOLID_FRACTION}. So voids are "
-                "drawn and measured as if solid, with values that mean nothing. Add it to output.fields"
-            )
+        if any(map(_is_void, _listed(result))):
+            if SOLID_FRACTION.name in stored:
+                solid = result.field(SOLID_FRACTION.name, frame)
+            else:
+                warn(
+                    f"{result.path or 'This run'} has a void, but did not store solid_fraction. So voids are "
+                    "drawn and measured as if solid, with values that mean nothing. Add it to output.fields"
+                )
         for phase in _listed(result):
-            if phase.get("material") != "void" and (name := f"{phase.get('name')}_fraction") in stored:
+            if not _is_void(phase) and (name := f"{phase.get('name')}_fraction") in stored:
                 named[phase["name"]] = result.field(name, frame)
         return cls(solid, named, Lattice.of(result, frame))
 
@@ -54,16 +72,16 @@ class Phases:
 
     @cached_property
     def solid_level(self) -> np.ndarray:
-        """The fraction, with a layer of ghosts, and smoothed so that its contour at 1/2 is fit to draw."""
-        if self.solid is None:
-            return np.broadcast_to(np.float32(1), np.add(self.lattice.cells, 2))
-        return self._level(self.solid)
+        return self.level(self.solid)
 
     @cached_property
     def named_levels(self) -> list[np.ndarray]:
-        return [self._level(fraction) for fraction in self.named.values()]
+        return [self.level(fraction) for fraction in self.named.values()]
 
-    def _level(self, fraction: np.ndarray) -> np.ndarray:
+    def level(self, fraction: np.ndarray | None) -> np.ndarray:
+        """A fraction with a layer of ghosts, and smoothed so that its contour at 1/2 is fit to draw."""
+        if fraction is None:
+            return np.broadcast_to(np.float32(1), np.add(self.lattice.cells, 2))
         # A scan does not match its periodic image, and a surface that lay in a face would flicker there.
         box = self.lattice.walled
         return box.padded(box.blur(fraction.astype(np.float32), _SMOOTHING))
@@ -76,12 +94,31 @@ class Phases:
         corners = np.indices((2, 2, 2)).reshape(3, -1).T - 0.5
         return self.lattice.to_space(rim[:, None] + corners).reshape(-1, 3)
 
-    def counted(self, result: Result, name: str) -> np.ndarray | None:
-        """The cells whose values of a field count: those with their centres in the solid. None for all."""
-        if self.solid is None or name in fraction_fields(result):
+    def holding(self, result: Result, name: str) -> np.ndarray | None:
+        """The share of each cell in which a field has a meaning, or None if it has one everywhere.
+
+        It has none in a void, nor in a solid whose model lacks that state, if a fraction tells it apart.
+        """
+        if name in fraction_fields(result):
             return None
-        counted = np.ascontiguousarray(self.solid >= min(0.5, self.solid.max()))
-        return None if counted.all() else counted
+        solids = [phase for phase in _listed(result) if not _is_void(phase)]
+        if name in BUILT_IN or not any(phase.get("plasticity") for phase in solids):
+            return self.solid
+        outer = result.spec["plasticity"]
+        holders = {phase["name"] for phase in solids if not _lacks(phase["plasticity"] or outer, name)}
+        if _lacks(outer, name) and holders and holders <= set(self.named):
+            return np.sum([self.named[holder] for holder in holders], axis=0)
+        if others := [fraction for other, fraction in self.named.items() if other not in holders]:
+            return (1 if self.solid is None else self.solid) - np.sum(others, axis=0)
+        return self.solid
+
+
+def counted_cells(share: np.ndarray | None) -> np.ndarray | None:
+    """Those that are at least half filled, or None for all."""
+    if share is None:
+        return None
+    counted = np.ascontiguousarray(share >= min(0.5, share.max()))
+    return None if counted.all() else counted
 
 
 def extended(values: np.ndarray, counted: np.ndarray, lattice: Lattice) -> np.ndarray:

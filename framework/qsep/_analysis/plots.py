@@ -26,7 +26,7 @@ from .figures import (
     with_prefix,
 )
 from .lattice import Lattice
-from .outlines import outlines
+from .outlines import Plane
 from .scalars import (
     AXES,
     Run,
@@ -113,7 +113,7 @@ def plot_slice(
     mesh = axes.pcolormesh(*corners / length, values / scale, cmap=COLOURS, rasterized=True)
     mesh.set_clim(own.min() / scale, own.max() / scale)
     if scalar.phases:
-        _outline_phases(axes, mesh, scalar, across, index, basis / length)
+        _outline_phases(axes, mesh, scalar, Plane(scalar.lattice, across, index, basis / length))
     first, second = (f"${name}$ ({length_unit})" for name in AXES.replace(AXES[across], ""))
     axes.set(xlabel=first, ylabel=second, title=time_label(result, frame))
     wide, tall = np.ptp(corners, axis=(1, 2))
@@ -146,16 +146,19 @@ def _layer_corners(lattice: Lattice, across: int, index: int, basis: np.ndarray)
     return np.moveaxis(points @ basis, -1, 0)
 
 
-def _outline_phases(
-    axes: Axes, mesh: QuadMesh, scalar: Scalar, across: int, index: int, basis: np.ndarray
-) -> None:
-    """Draws round each phase, and cuts the voids out of the mesh."""
-    for number, path in outlines(scalar, across, index, basis):
-        colour = "0.15" if number is None else phase_colour(number)
-        patch = axes.add_patch(PathPatch(path, fill=False, edgecolor=colour, linewidth=0.9, zorder=2))
-        if number is None and scalar.counted is not None:
-            mesh.set_clip_path(patch)
-            mesh.set_visible(len(path) > 0)
+def _outline_phases(axes: Axes, mesh: QuadMesh, scalar: Scalar, plane: Plane) -> None:
+    """Draws round each phase, and cuts the mesh away where the field has no meaning."""
+    phases = scalar.phases
+    outlines = [(phase_colour(number), level) for number, level in enumerate(phases.named_levels)]
+    for colour, level in [*outlines, ("0.15", phases.solid_level)]:
+        path = plane.outline(level)
+        axes.add_patch(PathPatch(path, fill=False, edgecolor=colour, linewidth=0.9, zorder=2))
+        if scalar.share is not phases.solid:
+            axes.add_patch(PathPatch(path, facecolor=colour, alpha=0.25, linewidth=0, zorder=0))
+    if scalar.counted is not None:
+        path = plane.outline(phases.level(scalar.share))
+        mesh.set_clip_path(path, axes.transData)
+        mesh.set_visible(len(path) > 0)
 
 
 def plot_profile(

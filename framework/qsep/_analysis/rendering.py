@@ -31,7 +31,7 @@ from .figures import (
     writing,
 )
 from .lattice import Lattice
-from .outlines import outlines
+from .outlines import Plane
 from .phases import Phases
 from .scalars import AXES, Run, Runs, Scalar, as_result, default_field, named_results, read_scalar
 from .surfaces import Look, composite_body
@@ -208,13 +208,14 @@ def _outline_box(axes: Axes, lattice: Lattice, view: np.ndarray) -> None:
 def _outline_cuts(axes: Axes, scalar: Scalar, view: np.ndarray) -> None:
     """Where the box's faces cut the sample. Those that face away are seen through it."""
     ray = np.linalg.solve(scalar.lattice.edges, view[2])
+    outlines = [(phase_colour(number), level) for number, level in enumerate(scalar.phases.named_levels)]
     for across, count in enumerate(scalar.lattice.cells):
         for index in (-0.5, count - 0.5):
             front = (index < 0) == (ray[across] > 0)
-            for number, path in outlines(scalar, across, index, view[:2].T):
-                colour = "0.25" if number is None else phase_colour(number)
-                style = {"linewidth": 0.6, "alpha": 1 if front else 0.5, "zorder": 3 if front else 1}
-                axes.add_artist(PathPatch(path, fill=False, edgecolor=colour, **style))
+            style = {"linewidth": 0.6, "alpha": 1 if front else 0.5, "zorder": 3 if front else 1}
+            plane = Plane(scalar.lattice, across, index, view[:2].T)
+            for colour, level in [*outlines, ("0.25", scalar.phases.solid_level)]:
+                axes.add_artist(PathPatch(plane.outline(level), fill=False, edgecolor=colour, **style))
     if names := list(scalar.phases.named):
         add_legend(
             axes,

@@ -12,7 +12,7 @@ from .._storage.result import Result, load
 from .._values.fields import DEFAULT_FIELDS, OPTIONAL_FIELDS, Rank, rank_of
 from ..indexing import COMPONENTS
 from .lattice import Lattice
-from .phases import Phases, extended, fraction_fields, sample_counted
+from .phases import Phases, counted_cells, extended, fraction_fields, sample_counted
 
 Run = Result | str | os.PathLike[str]
 Runs = Run | Sequence[Run] | Mapping[str, Run]
@@ -21,13 +21,17 @@ AXES = "xyz"
 
 @dataclass(frozen=True)
 class Scalar:
-    """One number for each cell of a frame. Outside the `counted` cells, it is only carried on from them."""
+    """One number for each cell of a frame.
+
+    It has a meaning in a `share` of each cell. Outside the `counted` cells, it is only carried on from them.
+    """
 
     name: str
     unit: str
     values: np.ndarray
     lattice: Lattice
     phases: Phases
+    share: np.ndarray | None
     counted: np.ndarray | None
 
     @property
@@ -102,9 +106,9 @@ def read_scalar(result: Result, name: str | None, frame: int) -> Scalar:
         choices = [stored, *(f"{stored}_{known}" for known in components)]
         raise SpecError(f"field: {name!r} is not a component. {suggest(name, choices)}")
     lattice, phases = Lattice.of(result, frame), Phases.of(result, frame)
-    counted = phases.counted(result, stored)
+    counted = counted_cells(share := phases.holding(result, stored))
     values = np.ascontiguousarray(values, float) if counted is None else extended(values, counted, lattice)
-    return Scalar(name, result.unit(stored), values, lattice, phases, counted)
+    return Scalar(name, result.unit(stored), values, lattice, phases, share, counted)
 
 
 def _magnitude(block: np.ndarray, rank: Rank) -> np.ndarray:

@@ -58,16 +58,18 @@ class _Body:
         self.solid = None if phases.solid is None else _Surface(phases.solid_level, lattice)
         self.named = [_Surface(level, lattice) for level in phases.named_levels]
         self._values, self._look, self._view = lattice.padded(scalar.values), look, view
+        self.holding = phases.level(scalar.share)
 
     def solid_at(self, points: np.ndarray) -> np.ndarray:
         return np.ones(len(points)) if self.solid is None else _at(self.solid.level, points)
 
     def paint(self, points: np.ndarray, normals: np.ndarray, thickness: np.ndarray | float) -> np.ndarray:
         """The premultiplied colour of the sample's outside: that of the field, tinted in a named phase."""
-        look, values = self._look, _at(self._values, points)
+        look, half = self._look, self.solid_at(points) / 2
+        values = np.where(_at(self.holding, points) > half, _at(self._values, points), look.glow.background)
         colour = look.colour_map(look.colours(values))[:, :3]
         for number, phase in enumerate(self.named):
-            share = 0.45 * (_at(phase.level, points) > 0.5 * self.solid_at(points))[:, None]
+            share = 0.45 * (_at(phase.level, points) > half)[:, None]
             colour += share * (to_rgb(phase_colour(number)) - colour)
         q = (values - look.glow.background) / (look.glow.ceiling - look.glow.background)
         return self._lit(colour, normals, thickness, look.glow(np.clip(q, 0, 1)))
@@ -108,6 +110,7 @@ def composite_body(
     shades = rays.stacked(lattice.padded(shade_numbers(scalar.values, look.glow)))
     surfaces = [surface for surface in (body.solid, *body.named) if surface]
     levels = [rays.stacked(surface.level) for surface in surfaces]
+    holding = None if scalar.share is None else rays.stacked(body.holding)
 
     def add(where: tuple[np.ndarray, ...], colours: np.ndarray) -> None:
         image[where] += colours * (1 - image[where][:, 3:])
@@ -133,8 +136,8 @@ def composite_body(
         layer = rays.layer(shades, middle, inside, ghosts=1)
         if layer.max(initial=0) >= palette[:, 3].searchsorted(1e-4):
             glow = palette.take(layer.astype(np.intp), axis=0, mode="clip")
-            if body.solid:
-                glow *= np.clip(4 * rays.layer(levels[0], middle, inside, ghosts=1) - 2, 0, 1)[..., None]
+            if holding is not None:
+                glow *= np.clip(4 * rays.layer(holding, middle, inside, ghosts=1) - 2, 0, 1)[..., None]
             image[inside] += glow * (1 - image[inside][..., 3:])
     add_cut(leaving=True)
     return unpremultiplied(image), rays.to_screen
