@@ -50,7 +50,7 @@ def draw_weld(folder: Path) -> None:
     qsep.plot_stress_strain(result, axes=curve)
     curve.set(title="friction_welding")
     qsep.plot_slice(result, "chi", axis="y", axes=side)
-    qsep.plot_slice(result, "chi", axis="z", axes=top)
+    qsep.plot_slice(result, "chi", axis="z", index=17, axes=top)
     figure.savefig(folder / "loading_friction_welding.png", dpi=85)
     plt.close(figure)
 
