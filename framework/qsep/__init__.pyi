@@ -68,5 +68,6 @@ from ._values.types import Stress as Stress
 from ._values.types import Temperature as Temperature
 from ._values.types import Time as Time
 from ._values.units import Unit as Unit
+from ._values.varying import MayVary as MayVary
 
 __version__: str

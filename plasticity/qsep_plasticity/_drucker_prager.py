@@ -7,6 +7,8 @@ from pydantic import Field, model_validator
 
 import qsep
 
+from ._units import Strength
+
 
 class DruckerPrager(qsep.PlasticityModel):
     """Drucker–Prager flow, whose strength grows with pressure, and which dilates.
@@ -17,7 +19,7 @@ class DruckerPrager(qsep.PlasticityModel):
     """
 
     kind: str = "drucker_prager"
-    cohesion: qsep.Stress = Field(0.85e9, gt=0, description="c, the shear strength under no pressure")
+    cohesion: Strength = Field(0.85e9, gt=0, description="c, the shear strength under no pressure")
     friction: qsep.Number = Field(
         0.1, ge=0, le=10, description="α, the strength gained for each unit of pressure"
     )
@@ -51,12 +53,13 @@ class DruckerPrager(qsep.PlasticityModel):
         """Backward Euler, in closed form."""
         deviator, stress = cells.deviator()
         twice_shear, strain = 2 * cells.material.shear, cells.state["accumulated_strain"]
+        cohesion = self.in_cells(cells.state).cohesion
         tension = self.friction / 3 * cells.stress[:3].sum(axis=0)
         # How fast the overstress falls with the step's strain: by viscosity, and by dilation.
         bulk, drag = cells.material.bulk, 2 * self.viscosity / cells.step
         resistance = drag + 2 * bulk * self.friction * self.dilatancy
         # The strength is the larger of two lines, so the strain is the smaller of their two answers.
-        cohesive = (stress + tension - self.cohesion - self.hardening * strain) / (
+        cohesive = (stress + tension - cohesion - self.hardening * strain) / (
             twice_shear + resistance + self.hardening
         )
         on_cone = np.maximum(np.minimum(cohesive, (stress + tension) / (twice_shear + resistance)), 0.0)
@@ -65,7 +68,7 @@ class DruckerPrager(qsep.PlasticityModel):
         swelling = 2 * self.dilatancy * shear
         if self.friction:
             # This is positive only past the apex, where shear has used up s and not yet the overstress.
-            left = tension - resistance * shear - np.maximum(self.cohesion + self.hardening * strain, 0.0)
+            left = tension - resistance * shear - np.maximum(cohesion + self.hardening * strain, 0.0)
             swelling += np.maximum(left, 0.0) / (bulk * self.friction + drag / (2 * self.friction))
         np.multiply(deviator, shear / np.maximum(stress, 1e-30 * self.cohesion), out=cells.plastic_strain)
         cells.plastic_strain[:3] += swelling / 3

@@ -7,6 +7,8 @@ from pydantic import Field
 
 import qsep
 
+from ._units import Strength
+
 
 class Perzyna(qsep.DeviatoricModel):
     """Perzyna or Herschel–Bulkley flow, with hardening and softening.
@@ -16,7 +18,7 @@ class Perzyna(qsep.DeviatoricModel):
     """
 
     kind: str = "perzyna"
-    yield_stress: qsep.Stress = Field(0.85e9, gt=0, description="s_Y")
+    yield_stress: Strength = Field(0.85e9, gt=0, description="s_Y")
     reference_rate: qsep.Rate = Field(1.0, gt=0, description="d₀, at which the overstress is s_Y")
     exponent: qsep.Number = Field(1.0, ge=0.01, le=10, description="n: 1 is Bingham flow, and less thins")
     hardening: qsep.Stress = Field(0.0, description="H, negative for softening")

@@ -10,7 +10,7 @@ from pydantic import Field
 import qsep
 
 from . import _stz_kernels
-from ._units import BOLTZMANN, Energy, Volume
+from ._units import BOLTZMANN, Energy, Strength, Volume
 
 qsep.require_compiled(_stz_kernels)
 
@@ -23,7 +23,7 @@ class _EffectiveTemperature(qsep.DeviatoricModel):
 
     default_chi: ClassVar[float] = 600.0
 
-    yield_stress: qsep.Stress = Field(0.85e9, gt=0, description="s_Y")
+    yield_stress: Strength = Field(0.85e9, gt=0, description="s_Y")
     attempt_time: qsep.Time = Field(1e-13, gt=0, description="τ₀")
     local_strain: qsep.Number = Field(0.3, gt=0, description="ε₀")
     heat_capacity: qsep.Number = Field(0.4, gt=0, description="c₀")
@@ -74,6 +74,7 @@ class Stz(_EffectiveTemperature):
     """
 
     kind: str = "stz"
+    yield_stress: Strength = Field(0.85e9, gt=0, description="s_Y")
     barrier: Energy = Field(8000.0, ge=0, description="Δ, in kelvin or as an energy")
     activation_volume: Volume = Field(300e-30, ge=0, description="Ω")
     temperature: qsep.Temperature = Field(400.0, gt=0, description="θ, of the bath")
@@ -129,8 +130,9 @@ class Stz(_EffectiveTemperature):
 
     @property
     def _is_compiled_law(self) -> bool:
-        """The kernels would ignore a subclass's own equations."""
-        return type(self).flow_rate is Stz.flow_rate and type(self).state_rates is Stz.state_rates
+        """The kernels would ignore a subclass's own equations, and a yield stress that varies."""
+        is_own = type(self).flow_rate is Stz.flow_rate and type(self).state_rates is Stz.state_rates
+        return is_own and not self.varying_keys
 
     def _law(self, cells: qsep.Cells) -> tuple[float, ...]:
         strain, step = self.yield_stress / (2 * cells.material.shear), float(cells.step)

@@ -2,6 +2,7 @@
 
 import math
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -34,6 +35,13 @@ def test_the_kernel_gives_what_numpy_does(tmp_path):
         printed.append([float(word) for word in process.stdout.split()])
     assert printed[1] != printed[0]
     assert printed[1] == pytest.approx(printed[0], rel=0.01)
+
+
+def test_the_softening_model_has_its_modulus(tmp_path, monkeypatch, capsys):
+    write_tutorial(tmp_path, with_kernel=False)
+    monkeypatch.syspath_prepend(tmp_path)
+    runpy.run_path(str(tmp_path / "softening.py"))
+    assert float(capsys.readouterr().out) == pytest.approx(101e9 / 2.7 * (1 - 0.1 / 3), rel=1e-4)
 
 
 def test_the_example_of_each_other_interface_conforms_and_runs(tmp_path):

@@ -72,7 +72,9 @@ class Flow:
         )
         # From a plastic strain to the stress that it relaxes, as a share of the model's scale.
         self._per_strain = 2 * solid.material.shear / (solid.model.stress_scale() or math.inf)
-        self._state = [field for field in sample.state if solid.state_field(field.name)]
+        own = {field.name for field in solid.model.state_fields()}
+        self._state = [field for field in sample.state if field.name in own]
+        self._keys = {key: sample.fields[each.name] for key, each in solid.model_keys.items()}
         self._table = tally_kernels.new_table(len(sample.block.rows))
         self._bounded = [field for field in self._state if field.is_bounded]
 
@@ -104,6 +106,7 @@ class Flow:
     def _cells(self, chunk: Chunk) -> Cells:
         chunk.pack(self._sample.now[self._rate], last_rate := chunk.of(PLASTIC_RATE))
         state = {field.name: chunk.of(field)[0] for field in self._state}
+        state |= {key: chunk.of(field)[0] for key, field in self._keys.items()}
         return Cells(
             self._material,
             self._dt,

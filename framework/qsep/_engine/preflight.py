@@ -8,13 +8,14 @@ from .._base.errors import SpecError
 from .._grid.block import Block, row_pitch
 from .._grid.partition import GHOSTS, divide, storage_order
 from .._interfaces.field import Region
-from .._spec.spec import Spec, solids_in, state_in
+from .._spec.parameters import stress_parameters
+from .._spec.spec import Spec, fresh_parameters, solids_in, state_in
 from .._values.fields import PLASTIC_RATE, STRESS, VELOCITY
 from .cautions import path_warnings
 from .elasticity.elasticity import Elasticity
 from .sample import cell_fields
 from .schemes import scheme_of
-from .start import initial_level, initial_values, survey_phases
+from .start import initial_level, initial_values, parameter_values, survey_phases
 from .step import Geometry, Rejected
 
 _DOUBLE = 8
@@ -66,6 +67,8 @@ def preflight(spec: Spec, ranks: int) -> list[str]:
         for field in state_in(spec):
             if field.name in spec.initial.state:
                 initial_values(spec, field, whole)
+        for parameter in (*fresh_parameters(spec), *stress_parameters(spec.initial)):
+            parameter_values(parameter, whole)
         if spec.phases:
             warnings |= survey_phases(
                 spec, (initial_level(spec, p, whole) for p in range(len(spec.phases))), whole

@@ -8,7 +8,7 @@ import numpy as np
 from .._grid import field_kernels
 from .._grid.block import Block
 from .._interfaces.plasticity import StateField
-from .._spec.spec import Spec, solids_in, state_in
+from .._spec.spec import Spec, is_graded, solids_in, state_in
 from .._values.fields import (
     DISPLACEMENT,
     GREEN_LAGRANGE,
@@ -67,7 +67,7 @@ class Sample:
         self.block = block
         self.fields = {field.name: field for field in cell_fields(spec)}
         self.solids, self.state_fields = solids_in(spec), state_in(spec)
-        self.mixture = Mixture(spec, block) if spec.phases else None
+        self.mixture = Mixture(spec, block) if spec.phases or is_graded(spec) else None
         self.state = [self.fields[field.name] for field in self.state_fields]
         every = [*self.fields.values(), VELOCITY]
         self.now, self.next = (

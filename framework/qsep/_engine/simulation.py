@@ -84,6 +84,7 @@ class Simulation:
         except Rejected as fault:
             raise SpecError(f"initial.from: {fault}") from None
         self.now = self.scheme.begin()
+        self._warn(start.imbalance_warnings(self.spec, sample))
         self.motion.observe(self.now)
         self._warn(cautions.path_warnings(self.spec, self.matrix))
 

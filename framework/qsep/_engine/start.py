@@ -1,7 +1,9 @@
 """The fields at time zero."""
 
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -9,26 +11,38 @@ from .._base.errors import SpecError
 from .._base.tensors import to_six
 from .._interfaces.field import InitialField, Region
 from .._interfaces.plasticity import StateField
-from .._spec.spec import Spec
+from .._spec.parameters import Parameter, stress_parameters
+from .._spec.spec import Spec, fresh_parameters, inherited_fields
 from .._values.fields import STRESS
+from ..indexing import COMPONENTS
 from .phases.mixture import Mixture
 from .sample import Sample
 from .step import Geometry
+
+_BALANCED = 0.01
 
 
 def initial_values(spec: Spec, field: StateField, region: Region) -> np.ndarray:
     """The spec's values of a state field on a region. Raises SpecError if any is out of range."""
     source = spec.initial.state[field.name]
+    return _values(source, field, f"initial.{field.name}", region)
+
+
+def parameter_values(parameter: Parameter, region: Region) -> np.ndarray:
+    return _values(parameter.value.field, parameter.state_field, parameter.dotted_key, region)
+
+
+def _values(source: Any, field: StateField, key: str, region: Region) -> np.ndarray:
     try:
         given = source.values(region) if isinstance(source, InitialField) else source
         values = np.broadcast_to(given, region.shape)
     except ValueError as error:
-        raise SpecError(f"initial.{field.name}: {error}") from None
+        raise SpecError(f"{key}: {error}") from None
     allowed = field.allows(values)
     if not allowed.all():
         cell = np.unravel_index(allowed.argmin(), region.shape)
         where = tuple(int(index + part.start) for index, part in zip(cell, region.box))
-        raise SpecError(f"initial.{field.name}: in cell {where}, {field.describe(float(values[cell]))}")
+        raise SpecError(f"{key}: in cell {where}, {field.describe(float(values[cell]))}")
     return values
 
 
@@ -69,10 +83,38 @@ def fill(spec: Spec, sample: Sample) -> dict[str, str]:
             block.interior(sample.now[field.name])[0] = together(
                 lambda f=field: initial_values(spec, f, region)
             )
-    if spec.initial.stress is not None:
-        uniform = to_six(np.array(spec.initial.stress))
-        block.interior(sample.now[STRESS.name])[...] = uniform[:, None, None, None]
+    for parameter in fresh_parameters(spec):
+        block.interior(sample.now[parameter.name])[0] = together(partial(parameter_values, parameter, region))
+    for values, given in zip(block.interior(sample.now[STRESS.name]), _given_stress(spec, sample)):
+        values[...] = given
     return _place_phases(spec, sample, sample.mixture, region) if sample.mixture else {}
+
+
+def _given_stress(spec: Spec, sample: Sample) -> Iterator[np.ndarray]:
+    """Each component in turn, if the spec has a stress."""
+    block, fields = sample.block, {each.key[-1]: each for each in stress_parameters(spec.initial)}
+    region = Region(spec.setting, block.box, block.ranks.total)
+    for name, uniform in (
+        zip(COMPONENTS, to_six(np.array(spec.initial.stress))) if spec.initial.stress else ()
+    ):
+        yield (
+            block.ranks.together(partial(parameter_values, fields[name], region))
+            if name in fields
+            else uniform
+        )
+
+
+def imbalance_warnings(spec: Spec, sample: Sample) -> dict[str, str]:
+    """Call it once the scheme has settled the stress. With phases, even a uniform one is changed."""
+    if not spec.initial.stress_fields or spec.phases:
+        return {}
+    block, change, size = sample.block, 0.0, 0.0
+    for values, given in zip(block.interior(sample.now[STRESS.name]), _given_stress(spec, sample)):
+        change += float(np.square(values - given).sum())
+        size += float(np.square(np.broadcast_to(given, block.shape)).sum())
+    share = math.sqrt(block.ranks.total(change) / (block.ranks.total(size) or 1.0))
+    words = f"initial.stress is not in equilibrium. Making it so has changed it by {share:.0%}, as an rms."
+    return {"imbalance": words} if share > _BALANCED else {}
 
 
 def _place_phases(spec: Spec, sample: Sample, mixture: Mixture, region: Region) -> dict[str, str]:
@@ -91,8 +133,7 @@ def _copy_frame(spec: Spec, sample: Sample) -> None:
 
     assert spec.initial.branch
     parent, frame, block = load(spec.initial.branch.path), spec.initial.branch.frame, sample.block
-    names = [field.name for field in sample.state_fields if field.name not in spec.initial.state]
-    for name in names + [STRESS.name] * (spec.initial.stress is None):
+    for name in inherited_fields(spec):
         block.interior(sample.now[name])[...] = parent._read_block(name, frame, block.box)
     sample.reference = np.array(parent.transform(frame), dtype=float)
     sample.geometry = Geometry(block, sample.reference)

@@ -95,7 +95,7 @@ class DeviatoricModel(PlasticityModel):
         return deviator, np.maximum(stress, _LEAST_STRESS * self.stress_scale(), out=stress)
 
     def _rate(self, stress: np.ndarray, state: Conditions) -> np.ndarray:
-        rate = np.asarray(self.flow_rate(stress, state))
+        rate = np.asarray(self.in_cells(state).flow_rate(stress, state))
         if rate.min() < 0:
             raise RunError(
                 f"The flow_rate of '{self.kind}' is {rate.min():.3g} 1/s, but must not be negative."
@@ -105,7 +105,7 @@ class DeviatoricModel(PlasticityModel):
     def _changes(
         self, step: float | np.ndarray, stress: np.ndarray, rate: np.ndarray, state: Conditions
     ) -> State:
-        rates = self.state_rates(stress, rate, state)
+        rates = self.in_cells(state).state_rates(stress, rate, state)
         if unknown := sorted(rates.keys() - state.keys()):
             cause = f"The state_rates of '{self.kind}' name '{unknown[0]}', which is not a state field"
             raise RunError(f"{cause}. {suggest(unknown[0], state)}")

@@ -3,11 +3,12 @@
 import math
 from abc import abstractmethod
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from .._values.material import Material
+from .._values.varying import varied_in, with_arrays
 from ..indexing import XX, XY, YY, ZZ
 from .plugin import Plugin
 
@@ -139,6 +140,19 @@ class PlasticityModel(Plugin):
         the state at the end to include its `inflow`.
         """
         return self.relax(cells)
+
+    def moduli_factors(self, state: Conditions) -> tuple[np.ndarray | float, np.ndarray | float]:
+        """Each cell's bulk and shear moduli, as positive multiples of the material's."""
+        return 1.0, 1.0
+
+    @property
+    def varying_keys(self) -> tuple[str, ...]:
+        """Those that were given a field. Each reads as its typical value, and has an array in the state."""
+        return tuple(varied_in(self))
+
+    def in_cells(self, state: State) -> Self:
+        """This model, with each of its varying keys as an array for the cells of a state."""
+        return with_arrays(self, state)
 
     @property
     def second_order(self) -> bool:

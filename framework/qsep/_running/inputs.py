@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._grid.ranks import Ranks
-from .._spec.spec import Spec, state_in
+from .._spec.spec import Spec, inherited_fields
 from .._storage.files import reading
 from .._storage.result import load
 from .._values.patterns import numbered_files
@@ -54,7 +54,7 @@ def _sources(spec: Spec) -> dict[str, Path | _Frame]:
         if isinstance(value, Path) and _names_files(value)
     }
     if branch := spec.initial.branch:
-        fields = spec.initial.inherited(state_in(spec))
+        fields = inherited_fields(spec)
         sources[PARENT] = _Frame(branch.path, branch.frame, fields)
     return sources
 

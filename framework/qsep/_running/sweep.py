@@ -20,8 +20,9 @@ from .._analysis.measures import measures
 from .._base.errors import Interrupted, RunError, SpecError, brief
 from .._base.text import read_text
 from .._grid.ranks import Ranks, connect
+from .._spec.phases import parameters_in
 from .._spec.reading import SpecSource, read_data, spec_error, validate
-from .._spec.spec import Spec
+from .._spec.spec import Spec, solids_in
 from .._storage.result import load
 from .agreement import describe_folder, describe_spec, require_agreement
 from .inputs import input_digests
@@ -139,8 +140,10 @@ def _cases(
 def _validated(source: SpecSource, overrides: dict[str, Any]) -> Spec:
     if "seed" in overrides:
         seed = overrides.pop("seed")
-        fields = _validated(source, overrides).initial.state
-        keys = [f"initial.{name}.seed" for name, field in fields.items() if hasattr(field, "seed")]
+        given = _validated(source, overrides)
+        fields = {f"initial.{name}": field for name, field in given.initial.state.items()}
+        fields |= {each.dotted_key: each.value.field for each in parameters_in(solids_in(given))}
+        keys = [f"{key}.seed" for key, field in fields.items() if hasattr(field, "seed")]
         if len(keys) != 1:
             raise SpecError(
                 f"seeds: needs one initial field with a seed, not {len(keys)}. Vary the seed's own key"

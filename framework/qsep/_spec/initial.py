@@ -1,12 +1,20 @@
 """The `initial` section, whose keys are the model's state fields."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, ValidationError, model_serializer
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    WrapValidator,
+    model_serializer,
+)
 
 from .._base.errors import suggest
 from .._interfaces.field import InitialField
@@ -17,14 +25,41 @@ from .._interfaces.transform import Transform
 from .._values.section import Mistake, Section, invalid, mistakes_in
 from .._values.types import Count, Stress, existing_path
 from .._values.units import OF_FIELD, Unit, context
+from .._values.varying import MayVary, Varied, names_a_field
+from ..indexing import COMPONENT_AT, COMPONENTS
 
-_Row = tuple[Stress, Stress, Stress]
+_Component = Annotated[Stress, MayVary("Pa", lower=-math.inf)]
+_Row = tuple[_Component, _Component, _Component]
 
 
 def _symmetric(rows: tuple[_Row, ...]) -> tuple[_Row, ...]:
     if np.abs(np.subtract(rows, np.transpose(rows))).max() > 1e-9 * np.abs(rows).max():
         raise ValueError("must be symmetric")
+    fields = [[part.dump() if isinstance(part, Varied) else None for part in row] for row in rows]
+    if fields != [list(column) for column in zip(*fields)]:
+        raise ValueError('must be symmetric. To give a field once, name its component: {"xz": ...}')
     return rows
+
+
+def _by_components(value: Any, read_rows: Any) -> Any:
+    """Rows, from an object such as {"xz": ...}."""
+    if not isinstance(value, dict):
+        return read_rows(value)
+    if "kind" in value:
+        raise ValueError('is a tensor, so name the component that the field is for: {"xz": {"kind": ...}}')
+    given = {key if key in COMPONENTS else str(key)[::-1]: key for key in value}
+    if unknown := [key for name, key in given.items() if name not in COMPONENTS]:
+        raise invalid(((str(key),), f"is not a component. {suggest(key, COMPONENTS)}") for key in unknown)
+    if len(given) < len(value):
+        raise ValueError("is symmetric, so give each shear component once")
+    keys = [[given.get(COMPONENTS[place]) for place in row] for row in COMPONENT_AT]
+    try:
+        return read_rows([[value.get(key, 0.0) for key in row] for row in keys])
+    except ValidationError as error:
+        found = [
+            ((keys[int(row)][int(column)], *rest), text) for (row, column, *rest), text in mistakes_in(error)
+        ]
+        raise invalid(dict.fromkeys(found)) from None  # type: ignore[arg-type]
 
 
 class Branch(Section):
@@ -39,16 +74,24 @@ def _as_branch(value: Any) -> Any:
 
 
 class Initial(Section):
-    """A number or an initial field for each state field, a uniform stress, and a frame to start from."""
+    """A number or an initial field for each state field, a stress, and a frame to start from."""
 
     model_config = ConfigDict(extra="allow")
 
-    stress: Annotated[tuple[_Row, _Row, _Row], AfterValidator(_symmetric)] | None = None
+    stress: (
+        Annotated[tuple[_Row, _Row, _Row], AfterValidator(_symmetric), WrapValidator(_by_components)] | None
+    ) = None
     branch: Annotated[Branch | None, BeforeValidator(_as_branch)] = Field(None, alias="from")
 
     @property
     def state(self) -> dict[str, float | InitialField]:
         return self.model_extra or {}
+
+    @property
+    def stress_fields(self) -> dict[str, Varied]:
+        """The components that vary in space."""
+        parts = zip(np.ravel(COMPONENT_AT), (part for row in self.stress or () for part in row))
+        return {COMPONENTS[place]: part for place, part in parts if isinstance(part, Varied)}
 
     def inherited(self, fields: tuple[StateField, ...]) -> tuple[str, ...]:
         """The fields that a branch takes from its parent, given the model's."""
@@ -61,16 +104,9 @@ class Initial(Section):
         return {**{name: dumped[name] for name in self.state}, **dumped}
 
 
-def _read_field(value: Any, field: StateField, setting: Setting | None) -> float | InitialField:
-    is_kind = (
-        isinstance(value, str) and value.strip()[:1].isalpha() and value.strip().lower() not in ("nan", "inf")
-    )
+def read_field(value: Any, field: StateField, setting: Setting | None) -> float | InitialField:
     with context(field_unit=field.unit):
-        source: float | InitialField
-        if is_kind or isinstance(value, dict | InitialField):
-            source = choose(InitialField, value)
-        else:
-            source = Unit(OF_FIELD).read(value)
+        source = choose(InitialField, value) if names_a_field(value) else Unit(OF_FIELD).read(value)
     if isinstance(source, InitialField) and setting:
         source.check(setting)
     for typical in source.typical_values() if isinstance(source, InitialField) else [source]:
@@ -105,9 +141,9 @@ def _branch_mistakes(initial: Initial, fields: tuple[StateField, ...], setting: 
         yield ("from",), str(error)
 
 
-def show_start(initial: Initial, transform: Transform, setting: Setting) -> None:
-    """Gives T(0) to each initial field, since one may come with a box of its own."""
-    fields = [source for source in initial.state.values() if isinstance(source, InitialField)]
+def show_start(initial: Initial, transform: Transform, setting: Setting, sources: Iterable[Any]) -> None:
+    """Gives T(0) to each initial field among the sources, since one may come with a box of its own."""
+    fields = [source for source in sources if isinstance(source, InitialField)]
     if not fields:
         return
     if initial.branch:
@@ -138,7 +174,7 @@ def read_initial(
             if name in known and name not in data and math.isnan(value):
                 raise ValueError("is required, since the phases' models have different defaults for it")
             if name in known:
-                read[name] = _read_field(value, known[name], setting)
+                read[name] = read_field(value, known[name], setting)
             elif complete:
                 raise ValueError(
                     f"is not a state field of this model. {suggest(name, [*known, 'stress', 'from'])}"

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from dataclasses import field as optional
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
@@ -16,6 +17,8 @@ from .._interfaces.shape import Shape
 from .._values import fields
 from .._values.material import ELASTIC_CONSTANTS, Material
 from .._values.section import Mistake, Section
+from .._values.varying import varied_in
+from .parameters import Parameter, parameters_of
 
 VOID = "void"
 MOST_PHASES = 100
@@ -66,9 +69,12 @@ def inheriting(phase: Any, material: Material, model: PlasticityModel) -> Any:
     phase = dict(phase)
     if isinstance(given := phase.get("material"), dict):
         has_constants = any(given.get(name) is not None for name in ELASTIC_CONSTANTS)
-        phase["material"] = material.model_dump(exclude=set(ELASTIC_CONSTANTS * has_constants)) | given
+        kept = material.model_dump(exclude=set(ELASTIC_CONSTANTS * has_constants))
+        phase["material"] = kept | ({} if has_constants else varied_in(material)) | given
     if isinstance(given := phase.get("plasticity"), dict) and "kind" not in given:
-        phase["plasticity"] = model.model_dump(by_alias=True) | {"kind": type(model)} | given
+        phase["plasticity"] = (
+            model.model_dump(by_alias=True) | varied_in(model) | {"kind": type(model)} | given
+        )
     return phase
 
 
@@ -80,6 +86,23 @@ class Solid:
     material: Material
     model: PlasticityModel
     phases: tuple[int, ...] = ()
+    # The keys of its material and its model that vary in space.
+    moduli_keys: dict[str, Parameter] = optional(default_factory=dict, compare=False)
+    model_keys: dict[str, Parameter] = optional(default_factory=dict, compare=False)
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return *self.model_keys.values(), *self.moduli_keys.values()
+
+    @property
+    def softens(self) -> bool:
+        """Whether its moduli depend on its state."""
+        return type(self.model).moduli_factors is not PlasticityModel.moduli_factors
+
+    @property
+    def is_graded(self) -> bool:
+        """Whether its moduli vary from cell to cell."""
+        return bool(self.moduli_keys) or self.softens
 
     @cached_property
     def stress(self) -> fields.Field:
@@ -94,16 +117,22 @@ class Solid:
 
     @cached_property
     def _state(self) -> dict[str, StateField]:
-        return {field.name: field for field in self.model.state_fields()}
+        carried = (each.state_field for each in self.parameters)
+        return {field.name: field for field in (*self.model.state_fields(), *carried)}
 
     def _own(self, field: fields.Field) -> fields.Field:
         return replace(field, name=f"{field.name} of solid {self.number}") if self.number else field
+
+
+def _fields_of(material: Material) -> dict[str, Any]:
+    return {key: value.dump() for key, value in varied_in(material).items()}
 
 
 def _is_made_of(solid: Solid, material: Material, model: PlasticityModel) -> bool:
     constants = ("shear", "bulk", "density")
     return (
         all(math.isclose(getattr(solid.material, c), getattr(material, c), rel_tol=1e-12) for c in constants)
+        and _fields_of(solid.material) == _fields_of(material)
         and solid.material.stress_rate == material.stress_rate
         and type(solid.model) is type(model)
         and solid.model.model_dump(mode="json") == model.model_dump(mode="json")
@@ -111,14 +140,22 @@ def _is_made_of(solid: Solid, material: Material, model: PlasticityModel) -> boo
 
 
 def solids_of(material: Material, model: PlasticityModel, phases: Sequence[Phase]) -> tuple[Solid, ...]:
-    solids = [Solid(0, material, model)]
+    known: list[Parameter] = []
+
+    def new_solid(number: int, material: Material, model: PlasticityModel, *place: str | int) -> Solid:
+        moduli_keys = parameters_of(material, (*place, "material"), known)
+        return Solid(
+            number, material, model, (), moduli_keys, parameters_of(model, (*place, "plasticity"), known)
+        )
+
+    solids = [new_solid(0, material, model)]
     for place, phase in enumerate(phases):
         if isinstance(phase.material, str):
             continue
         made_of = phase.material or material, phase.plasticity or model
         solid = next((solid for solid in solids if _is_made_of(solid, *made_of)), None)
         if solid is None:
-            solids.append(solid := Solid(len(solids), *made_of))
+            solids.append(solid := new_solid(len(solids), *made_of, "phases", place))
         solids[solid.number] = replace(solid, phases=(*solid.phases, place))
     return tuple(solids)
 
@@ -135,6 +172,15 @@ def state_of(solids: Sequence[Solid]) -> tuple[StateField, ...]:
             plastic_diffusivity=max(first.plastic_diffusivity, field.plastic_diffusivity),
         )
     return tuple(found.values())
+
+
+def parameters_in(solids: Sequence[Solid]) -> tuple[Parameter, ...]:
+    return tuple({each.name: each for solid in solids for each in solid.parameters}.values())
+
+
+def carried_by(solids: Sequence[Solid]) -> tuple[StateField, ...]:
+    """The models' state, and then the keys that vary in space."""
+    return *state_of(solids), *(each.state_field for each in parameters_in(solids))
 
 
 def fraction_fields(phases: Sequence[Phase]) -> dict[str, list[int]]:

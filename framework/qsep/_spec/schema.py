@@ -12,6 +12,7 @@ from .._interfaces.shape import Shape
 from .._interfaces.solver import LinearSolver
 from .._interfaces.transform import Transform
 from .._values.section import Section
+from .._values.varying import TYPICAL
 from .spec import Spec
 
 INTERFACES: dict[str, type[Plugin]] = {
@@ -51,6 +52,8 @@ def spec_schema() -> dict[str, Any]:
         for kind, plugin in found.items():
             name = references[plugin, "validation"]["$ref"].rpartition("/")[2]
             definitions[name]["properties"]["kind"] = {"const": kind}
+            if interface is InitialField:
+                definitions[name]["properties"].setdefault(TYPICAL, {"type": ["number", "string"]})
             if kind not in defaults:
                 definitions[name].setdefault("required", []).append("kind")
         choices = [references[plugin, "validation"] for plugin in found.values()]
@@ -58,6 +61,8 @@ def spec_schema() -> dict[str, Any]:
     a_field = {"anyOf": [{"type": ["number", "string"]}, {"interface": InitialField.__name__}]}
     definitions["Initial"]["additionalProperties"] = a_field
     definitions["Initial"]["properties"]["from"]["anyOf"].append({"type": "string"})
+    by_name = {"type": "object", "additionalProperties": a_field}
+    definitions["Initial"]["properties"]["stress"]["anyOf"].append(by_name)
     spec = definitions.pop("Spec")
     spec["properties"]["$schema"] = {"type": "string"}
     return _linked({"$schema": "https://json-schema.org/draft/2020-12/schema", **spec, "$defs": definitions})

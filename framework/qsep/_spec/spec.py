@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, Field, ValidationInfo, field_validator, model_validator
 
@@ -25,7 +25,26 @@ from .._values.section import Mistake, Section, invalid
 from .._values.types import Count
 from .._values.units import context
 from .initial import Initial, read_initial, show_start
-from .phases import MOST_PHASES, Phase, Solid, clashes, fraction_fields, inheriting, solids_of, state_of
+from .parameters import (
+    Parameter,
+    inherited,
+    parameter_mistakes,
+    reading_fields,
+    require_local_updates,
+    stress_parameters,
+)
+from .phases import (
+    MOST_PHASES,
+    Phase,
+    Solid,
+    carried_by,
+    clashes,
+    fraction_fields,
+    inheriting,
+    parameters_in,
+    solids_of,
+    state_of,
+)
 from .sections import MOST_FRAMES, Output, Stepping
 
 FORMAT_VERSION = 1
@@ -85,10 +104,13 @@ def _wave_time(grid: Grid, material: Material) -> float:
     return grid.size[2] / material.shear_wave_speed
 
 
-def _scales(valid: dict[str, Any]) -> AbstractContextManager[None]:
-    """Gives `t_s` and `cells` their sizes."""
+@contextmanager
+def _scales(valid: dict[str, Any], has_wave_time: bool = True) -> Iterator[None]:
+    """Gives `t_s` and `cells` their sizes, and lets a key that may vary take a field."""
     grid = valid.get("grid") or Grid(cells=(1, 1, 1))
-    return context(wave_time=_wave_time(grid, _material(valid)), cell=grid.smallest_spacing)
+    wave_time = _wave_time(grid, _material(valid)) if has_wave_time else None
+    with context(wave_time=wave_time, cell=grid.smallest_spacing), reading_fields(partial(_setting, valid)):
+        yield
 
 
 def _check_model(model: PlasticityModel, material: Material | None) -> None:
@@ -96,6 +118,7 @@ def _check_model(model: PlasticityModel, material: Material | None) -> None:
     for name in names:
         if name in _RESERVED or names.count(name) > 1 or not re.fullmatch(r"[^\W\d_]\w*", name):
             raise ValueError(f"the state field '{name}' needs a name that is one word, and is not in use")
+    require_local_updates(model)
     scale = model.stress_scale()
     if material and scale is not None and not 1e-7 <= scale / (2 * material.shear) <= 1:
         raise ValueError(
@@ -197,10 +220,12 @@ class Spec(Section):
             raise ValueError(f"is {version}, but this qsep reads format {FORMAT_VERSION}. Upgrade qsep")
         return version
 
-    @field_validator("plasticity", "boundary", "transform", "solver", "time", "output", mode="wrap")
+    @field_validator(
+        "material", "plasticity", "boundary", "transform", "solver", "time", "output", mode="wrap"
+    )
     @classmethod
     def _with_scales(cls, value: Any, handler: Any, info: ValidationInfo) -> Any:
-        with _scales(info.data):
+        with _scales(info.data, has_wave_time=info.field_name != "material"):
             return handler(value)
 
     @field_validator("plasticity")
@@ -258,7 +283,7 @@ class Spec(Section):
                 value, state_of(_solids(valid)), valid.keys() >= {"plasticity", "phases"}, setting
             )
         if setting and "transform" in valid:
-            show_start(initial, valid["transform"], setting)
+            show_start(initial, valid["transform"], setting, initial.state.values())
         return initial
 
     @field_validator("time")
@@ -268,6 +293,9 @@ class Spec(Section):
             raise invalid(
                 [(("scheme",), f"'{time.scheme}' cannot run with phases. Use 'implicit', the default")]
             )
+        if time.scheme != "implicit" and any(solid.is_graded for solid in _solids(info.data)):
+            advice = f"'{time.scheme}' cannot run with moduli that vary. Use 'implicit', the default"
+            raise invalid([(("scheme",), advice)])
         if "transform" in info.data and (setting := _setting(info.data)):
             try:
                 info.data["transform"].check_path(setting, time.end)
@@ -287,7 +315,18 @@ class Spec(Section):
             raise invalid([(("interval",), f"gives more than the limit of {MOST_FRAMES} frames")])
         if not info.data.keys() >= {"plasticity", "phases"}:
             return output
-        return _with_fields(output, state_of(_solids(info.data)), info.data["phases"])
+        return _with_fields(output, carried_by(_solids(info.data)), info.data["phases"])
+
+    @model_validator(mode="after")
+    def _check_parameters(self) -> Self:
+        solids = solids_in(self)
+        if parameters := (*parameters_in(solids), *stress_parameters(self.initial)):
+            names = [*(field.name for field in state_of(solids)), *_RESERVED]
+            if mistakes := list(
+                parameter_mistakes(parameters, names, self.initial, self.transform, self.setting)
+            ):
+                raise invalid(mistakes)
+        return self
 
     @property
     def setting(self) -> Setting:
@@ -324,5 +363,23 @@ def solids_in(spec: Spec) -> tuple[Solid, ...]:
 
 
 def state_in(spec: Spec) -> tuple[StateField, ...]:
-    """The state fields of all its models."""
-    return state_of(solids_in(spec))
+    """The state fields of all its models, and one for each key that varies in space."""
+    return carried_by(solids_in(spec))
+
+
+def is_graded(spec: Spec) -> bool:
+    """Whether the moduli vary within some solid."""
+    return any(solid.is_graded for solid in solids_in(spec))
+
+
+def fresh_parameters(spec: Spec) -> list[Parameter]:
+    """Those that start from their own fields, and not from a branch's parent."""
+    parameters = parameters_in(solids_in(spec))
+    kept = inherited(parameters, spec.initial)
+    return [each for each in parameters if each not in kept]
+
+
+def inherited_fields(spec: Spec) -> tuple[str, ...]:
+    """Those that a branch takes from its parent."""
+    fresh = [each.name for each in fresh_parameters(spec)]
+    return spec.initial.inherited(tuple(field for field in state_in(spec) if field.name not in fresh))

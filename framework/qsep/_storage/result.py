@@ -17,6 +17,7 @@ from .._grid.partition import Box
 from .._values.fields import Rank, rank_of
 from .._values.grid import Grid
 from .._values.material import Material
+from .._values.varying import typical_of
 from .files import HISTORY, SPEC, STATUS, DiskFiles, Files, read_json
 from .frames import FIELDS, IMAGE, read_series
 from .hdf5 import Damaged, opened, read_block
@@ -65,8 +66,8 @@ class Result:
 
     @cached_property
     def material(self) -> Material:
-        """The run's elastic constants and density."""
-        return Material.model_validate(self.spec["material"])
+        """The run's elastic constants and density. One that varies in space has its typical value."""
+        return Material.model_validate(typical_of(self.spec["material"]))
 
     @property
     def wave_time(self) -> float:

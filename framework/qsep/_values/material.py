@@ -9,16 +9,17 @@ from pydantic import Field, model_validator
 from .section import Section
 from .types import AnyCase, Number, Stress
 from .units import Unit
+from .varying import MayVary
 
-_Modulus = Annotated[Stress, Field(gt=0)]
+_Modulus = Annotated[Stress, Field(gt=0), MayVary("Pa")]
 ELASTIC_CONSTANTS = ("youngs_modulus", "poisson_ratio", "shear_modulus", "bulk_modulus")
 
 
 class Material(Section):
-    """Any two elastic constants, or none for Vitreloy 1."""
+    """Any two elastic constants, or none for Vitreloy 1. One that varies reads as its typical value."""
 
     youngs_modulus: _Modulus | None = None
-    poisson_ratio: Annotated[Number, Field(gt=-1, lt=0.5)] | None = None
+    poisson_ratio: Annotated[Number, Field(gt=-1, lt=0.5), MayVary("", -1, 0.5)] | None = None
     shear_modulus: _Modulus | None = None
     bulk_modulus: _Modulus | None = None
     density: Annotated[float, Unit("kg/m^3")] = Field(6125.0, gt=0)
@@ -45,20 +46,26 @@ class Material(Section):
         return self
 
     def _ratio(self) -> float:
+        """This and the moduli below serve for arrays too."""
         young, shear, bulk = self.youngs_modulus, self.shear_modulus, self.bulk_modulus
-        if young and shear:
+        if young is not None and shear is not None:
             return young / (2 * shear) - 1
-        if young and bulk:
+        if young is not None and bulk is not None:
             return 0.5 - young / (6 * bulk)
-        if shear and bulk:
+        if shear is not None and bulk is not None:
             return (3 * bulk - 2 * shear) / (6 * bulk + 2 * shear)
-        return self.poisson_ratio or 0.0
+        assert self.poisson_ratio is not None
+        return self.poisson_ratio
 
     @property
     def shear(self) -> float:
         """μ, whichever constants were given."""
-        young = self.youngs_modulus or 3 * (self.bulk_modulus or 0.0) * (1 - 2 * self._ratio())
-        return self.shear_modulus or young / (2 + 2 * self._ratio())
+        if self.shear_modulus is not None:
+            return self.shear_modulus
+        if (young := self.youngs_modulus) is None:
+            assert self.bulk_modulus is not None
+            young = 3 * self.bulk_modulus * (1 - 2 * self._ratio())
+        return young / (2 + 2 * self._ratio())
 
     @property
     def lame(self) -> float:

@@ -4,7 +4,7 @@ import math
 import numbers
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
@@ -43,6 +43,8 @@ class Context:
     cell: float | None = None
     folder: Path = Path()
     field_unit: str | None = None
+    # For a key that may vary: from its value and its rule, to its field and its typical value.
+    read_field: Callable[[Any, Any], tuple[Any, Any]] | None = None
 
 
 CONTEXT = ContextVar("context", default=Context())  # noqa: B039

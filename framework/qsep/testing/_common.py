@@ -7,6 +7,7 @@ import numpy as np
 
 from .._interfaces.plugin import Plugin
 from .._interfaces.transform import Transform
+from .._spec.parameters import reading_fields
 from .._spec.reading import spec_error, validate
 from .._spec.spec import Spec
 
@@ -61,7 +62,8 @@ def check_keys(plugin: Plugin) -> None:
     """A result stores its plugins as JSON, and a resumed run reads them back."""
     try:
         stored = plugin.model_dump(mode="json", by_alias=True)
-        again = type(plugin).model_validate(stored).model_dump(mode="json", by_alias=True)
+        with reading_fields(lambda: None):
+            again = type(plugin).model_validate(stored).model_dump(mode="json", by_alias=True)
     except ValueError as error:
         raise ConformanceError(f"the keys must survive being stored as JSON and read back: {error}") from None
     require(again == stored, f"the keys must survive being stored as JSON, but {stored} came back as {again}")

@@ -42,6 +42,7 @@ def check_model(model: Any, *, stress_range: float = 1.5, **sections: Any) -> No
             min(field.diffusivity, field.plastic_diffusivity) >= 0, f"{field.name} must not diffuse backwards"
         )
     cells = replace(_random_cells(model, spec.material, stress_range), time=spec.time.end / 2)
+    _check_moduli(model, cells)
     short, long = (replace(cells, step=_step_to_relax(model, cells, share)) for share in (1e-4, 1e-2))
     for update in (model.relax, model.relax_explicitly):
         for sample in (short, long):
@@ -52,6 +53,14 @@ def check_model(model: Any, *, stress_range: float = 1.5, **sections: Any) -> No
         _require_same(model, model.relax, plain, short, "relax must follow flow_rate and state_rates")
     if model.second_order:
         _check_second_order(model, short, long)
+
+
+def _check_moduli(model: PlasticityModel, cells: Cells) -> None:
+    factors = model.moduli_factors(cells.conditions(cells.state, 0.0))
+    rule = "moduli_factors must be a pair, each a positive number or one for each cell"
+    require(isinstance(factors, tuple) and len(factors) == 2, rule)
+    for factor in map(np.asarray, factors):
+        require(factor.shape in ((), (_COUNT,)) and np.isfinite(factor).all() and factor.min() > 0, rule)
 
 
 def _to_second_order(model: PlasticityModel, inflow: dict[str, float]) -> _Update:

@@ -31,7 +31,7 @@ class Elasticity:
         material = solid.material
         self._material, self._block = material, block
         self.stress_name, self._rate_name = solid.stress.name, solid.rate.name
-        self._stiffness, self._moduli = material.stiffness, (material.lame, material.shear)
+        self._stiffness, self._moduli = material.stiffness, (material.lame, float(material.shear))
         # The elastic Truesdell rate convects with J − Dpl.
         self._unconvects = material.stress_rate == "elastic_truesdell"
         # The fall in the deviatoric stress for each unit of plastic strain.
@@ -64,8 +64,13 @@ class Elasticity:
 
         Only the second has the elastic load, and neither has this step's plastic flow.
         """
+        self._carry_by_midpoint(chunk, sample, velocity, step, self._moduli)
+
+    def _carry_by_midpoint(
+        self, chunk: Chunk, sample: Sample, velocity: np.ndarray, step: Step, moduli: tuple[float, float]
+    ) -> None:
         box, dt = np.ascontiguousarray(step.increment, float), step.length
-        law = dt * step.after.to_space, box, self._moduli, dt, self._unconvects
+        law = dt * step.after.to_space, box, moduli, dt, self._unconvects
         start, last_rate, carried = (
             start_stress(chunk),
             sample.now[self._rate_name],

@@ -54,6 +54,7 @@ class VaryingElasticity:
         self._block, self._mixture, self._tiling = block, mixture, _tiling(block)
         self._moduli = np.array([(solid.material.lame, solid.material.shear) for solid in mixture.solids])
         self._softest = self._moduli[self._moduli[:, 1].argmin()]
+        self._per_excess = np.eye(2)[: len(mixture.excess)]
         points = self._tiling.threads * 2 * (_BAND + 1) * self._tiling.pitch
         # An odd number of cache lines, so that the components do not compete for the same sets.
         self._tile = aligned_zeros(_TILE_COMPONENTS * (points + 8)).reshape(_TILE_COMPONENTS, -1)
@@ -63,7 +64,7 @@ class VaryingElasticity:
     ) -> Response:
         """out = ∇·(C : (∇w + box)), and zero on the walls. `void` is that share. w needs its ghosts."""
         block, filler = self._block, void * self._softest
-        moduli = self._mixture.fractions, np.vstack([filler, self._moduli - filler])
+        moduli = self._mixture.parts, np.vstack([filler, self._moduli - filler, self._per_excess])
         motion = geometry.to_space, np.zeros((3, 3)) if box is None else np.ascontiguousarray(box, float)
         mine = varying_kernels.varying_force(
             w, block.layout, self._tiling, motion, moduli, box is not None, self._tile, out

@@ -9,13 +9,14 @@ from ..._base.compiled import require_compiled
 from ..._grid import field_kernels
 from ..._grid.block import Block
 from ..._spec.phases import Solid
-from ..._spec.spec import Spec, solids_in
+from ..._spec.spec import Spec, is_graded, solids_in
 from ..._values.fields import Carriage, Field, Rank
 from . import mixture_kernels
 
 require_compiled(mixture_kernels)
 
 _NOWHERE = -1
+EXCESS_COMPONENTS = 2
 Arrays = dict[str, np.ndarray]
 
 
@@ -28,7 +29,7 @@ def level_fields(spec: Spec) -> list[Field]:
 
 def mixture_components(spec: Spec) -> int:
     """Of the fields that a Mixture keeps."""
-    return (len(solids_in(spec)) + (len(solids_in(spec)) > 1)) * bool(spec.phases)
+    return (len(solids_in(spec)) + (len(solids_in(spec)) > 1)) + EXCESS_COMPONENTS * is_graded(spec)
 
 
 class Mixture:
@@ -37,7 +38,9 @@ class Mixture:
     def __init__(self, spec: Spec, block: Block) -> None:
         self._block, self.solids, self.levels = block, solids_in(spec), level_fields(spec)
         self.has_voids = any(phase.is_void for phase in spec.phases)
-        self.fractions = block.field(len(self.solids))
+        # The moduli are linear in these: the fractions, and any excess of λ and μ over their typical values.
+        self.parts = block.field(len(self.solids) + EXCESS_COMPONENTS * is_graded(spec))
+        self.fractions, self.excess = np.split(self.parts, [len(self.solids)])
         self._sum = block.field(1) if len(self.solids) > 1 else self.fractions
         self._summed: Sequence[Solid] = ()
         self._targets = np.append(np.full(len(self.levels), _NOWHERE), 0)
@@ -121,4 +124,7 @@ class Mixture:
 
     def _fill(self, arrays: Arrays, targets: np.ndarray, out: np.ndarray) -> None:
         levels = [arrays[level.name] for level in self.levels]
-        mixture_kernels.fractions(levels, targets, self._block.layout, out)
+        if levels:
+            mixture_kernels.fractions(levels, targets, self._block.layout, out)
+        else:
+            out.fill(1.0)

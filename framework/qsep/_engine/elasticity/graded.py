@@ -1,0 +1,74 @@
+"""The updates of the stress, in a solid whose moduli vary.
+
+Each is linear in λ and μ. So the uniform kernels serve: for the typical moduli, and then for the excess.
+"""
+
+import numpy as np
+
+from ..._base.tensors import IDENTITY, to_six
+from ..._spec.phases import Solid
+from ..._values.fields import STRESS, Rank
+from ..chunks import Chunk
+from ..flow import plastic_strain
+from ..sample import Sample
+from ..step import Geometry, Step
+from . import stress_kernels
+from .cell_moduli import LAME, SHEAR, CellModuli, hooke
+from .elasticity import Elasticity
+
+# The moduli whose stress is twice the strain.
+_UNIT_SHEAR = (0.0, 1.0)
+
+
+class GradedElasticity(Elasticity):
+    """It borrows seven components of `work`."""
+
+    def __init__(self, solid: Solid, sample: Sample, moduli: CellModuli, work: np.ndarray) -> None:
+        super().__init__(solid, sample.block)
+        self._cells, self._work = moduli, work
+
+    def load(
+        self, stress: np.ndarray, velocity: np.ndarray, dt: float, increment: np.ndarray, geometry: Geometry
+    ) -> float:
+        added, swelling, excess = (
+            self._work[: Rank.TENSOR.size],
+            self._work[Rank.TENSOR.size],
+            self._cells.excess,
+        )
+        added.fill(0.0)
+        motion = dt * geometry.to_space, IDENTITY, 2 * to_six(increment)
+        stress_kernels.load(velocity, self._block.layout, motion, _UNIT_SHEAR, added)
+        np.sum(added[:3], axis=0, out=swelling)
+        swelling *= excess[LAME] / 2
+        added *= excess[SHEAR]
+        added[:3] += swelling
+        stress += added
+        return super().load(stress, velocity, dt, increment, geometry)
+
+    def carry_by_midpoint(self, chunk: Chunk, sample: Sample, velocity: np.ndarray, step: Step) -> None:
+        self._cells.start(chunk, step.end - step.length)
+        (lame, shear), trial, carried = self._moduli, chunk.of(STRESS), _carried(chunk)
+        # The line through the typical moduli and one other point, along each of λ and μ.
+        shares = self._cells.at_start / [[shear], [-shear]]
+        points = zip((*shares, 1 - shares.sum(axis=0)), ((lame + shear, shear), (lame, 0.0), (lame, shear)))
+        total, part = chunk.scratch("graded trial", Rank.TENSOR), chunk.scratch("graded part", Rank.TENSOR)
+        total.fill(0.0)
+        carried.fill(0.0)
+        for share, moduli in points:
+            self._carry_by_midpoint(chunk, sample, velocity, step, moduli)
+            chunk.pack(sample.next[self.stress_name], part)
+            carried += np.multiply(part, share, out=part)
+            total += np.multiply(trial, share, out=trial)
+        trial[...] = total
+
+    def release(self, chunk: Chunk, sample: Sample) -> None:
+        cells, strain, carried = self._cells, plastic_strain(chunk), _carried(chunk)
+        drop = hooke(cells.at_start, strain)
+        chunk.of(STRESS)[...] -= drop
+        carried -= drop if cells.midway is cells.at_start else hooke(cells.midway, strain)
+        chunk.unpack(carried, sample.next[self.stress_name])
+        super().release(chunk, sample)
+
+
+def _carried(chunk: Chunk) -> np.ndarray:
+    return chunk.scratch("graded carried stress", Rank.TENSOR)
