@@ -21,6 +21,8 @@ _REJECTED_ERROR, _REJECTED_STRAIN = 5.0, 2.0
 _RETRY_SHARE, _LEAST_RETRY = 0.9, 0.05
 _SHORTEST_SHARE_OF_THE_TIME = 1e-12
 _ROUNDING = 1e-9
+# A retry that keeps this share of the last try's excess has met a jump.
+_JUMP_SHARE = 0.9
 
 
 class Limits(NamedTuple):
@@ -32,6 +34,7 @@ class Limits(NamedTuple):
     growth: float
     overshoot: float  # Equal steps to a time may together be this share of one step too long.
     trend_gain: float  # The power of the error's growth by which the next step is shortened.
+    takes_jumps: bool = False  # Whether flow that a shorter step does not lessen is let through.
 
 
 # The estimate is of a first-order step's error, so a second-order step may have more of it.
@@ -64,6 +67,10 @@ class StepControl:
         self.wanted, self.last_error = math.inf, 1.0
         self.fixed, self._interval = spec.time.step, spec.frame_interval
         self._limits, self._tolerance = limits, spec.time.tolerance
+        self.allowed_error = limits.error * self._tolerance
+        # Of the tries at this step: the first one's length, and the last one's excess.
+        self._first_try, self._refused_excess = 0.0, math.inf
+        self._has_jumped = False
         # What a tolerance below the default does to the caps on strain.
         self._tightening = min(1.0, math.sqrt(self._tolerance / _DEFAULT_TOLERANCE))
 
@@ -88,14 +95,24 @@ class StepControl:
         """Raises Rejected if an adaptive step was far too long."""
         if self.fixed:
             return UNMEASURED
-        error /= self._limits.error * self._tolerance
+        error /= self.allowed_error
         plastic_strain /= self._limits.plastic_strain * self._tightening
         if error > _REJECTED_ERROR or plastic_strain > _REJECTED_STRAIN:
-            fraction = max(_LEAST_RETRY, _RETRY_SHARE / max(math.sqrt(error), plastic_strain))
-            raise Rejected("the error stays above time.tolerance", fraction)
+            excess = max(math.sqrt(error), plastic_strain)
+            self._has_jumped = self._limits.takes_jumps and excess > _JUMP_SHARE * self._refused_excess
+            if not self._has_jumped:
+                self._refused_excess = excess
+                raise Rejected(
+                    "the error stays above time.tolerance", max(_LEAST_RETRY, _RETRY_SHARE / excess)
+                )
         return Usage(error, plastic_strain)
 
     def accept(self, step: float, usage: Usage) -> None:
+        has_jumped, first_try = self._has_jumped, self._first_try
+        self._first_try, self._refused_excess, self._has_jumped = 0.0, math.inf, False
+        if has_jumped:
+            self.wanted = first_try
+            return
         error = max(usage.error, _LEAST_ERROR)
         trend, self.last_error = (error / self.last_error) ** self._limits.trend_gain, error
         excess = max(error**_ERROR_GAIN * trend, usage.plastic_strain)
@@ -105,7 +122,7 @@ class StepControl:
 
     def reject(self, step: float, time: float, tries: int, fault: Rejected) -> None:
         """Shorten the next try, or raise RunError if that cannot help."""
-        self.wanted = step * fault.fraction
+        self.wanted, self._first_try = step * fault.fraction, self._first_try or step
         if self.fixed or tries >= fault.tries or self.wanted < _SHORTEST_SHARE_OF_THE_TIME * time:
             why = "The step is fixed" if self.fixed else f"Steps as short as {step:.3g} s did not help"
             raise RunError(f"At t = {time:.6g} s, {fault}. {why}.")

@@ -34,8 +34,8 @@ from .varying import VaryingElasticity
 _VOID_STIFFNESS, _VOID_DRAG = 0.02, 0.001
 # The residual is cut by this, since the next step projects what is left.
 _CUT = 0.25
-# Its rms, as a share of the stress, ends within these multiples of time.tolerance.
-_FINEST, _COARSEST = 0.01, 0.1
+# Its rms, as a share of the stress, ends within these shares of the error that a step is allowed.
+_FINEST, _COARSEST = 0.002, 0.02
 _PRECONDITIONER_TOLERANCE = 0.05
 _MOST_ITERATIONS, _MOST_PASSES = 2000, 8
 WORK_COMPONENTS = 3 * Rank.VECTOR.size
@@ -63,10 +63,12 @@ class Problem:
 class VaryingProjection:
     """`work` is free for others to use between projections."""
 
-    def __init__(self, spec: Spec, sample: Sample, mixture: Mixture, reference: Elasticity) -> None:
+    def __init__(
+        self, spec: Spec, sample: Sample, mixture: Mixture, reference: Elasticity, allowed_error: float
+    ) -> None:
         self._block, self._mixture, self._reference = sample.block, mixture, reference
         self._elasticity = VaryingElasticity(sample.block, mixture)
-        self._tolerance = spec.time.tolerance
+        self._allowed_error = allowed_error
         self._solve = bind_solver(spec, sample.block, staggered=True)
         if isinstance(self._solve, ConjugateGradients):
             self._solve._loosen(_PRECONDITIONER_TOLERANCE)
@@ -87,7 +89,7 @@ class VaryingProjection:
             errors = self._descend(problem, unloaded + loaded)
             start = error = next(errors)
             size = max(size, norm(unloaded + loaded), start)
-            finest, coarsest = (share * self._tolerance * size for share in (_FINEST, _COARSEST))
+            finest, coarsest = (share * self._allowed_error * size for share in (_FINEST, _COARSEST))
             while error > (coarsest if count else min(max(_CUT * start, finest), coarsest)):
                 error = next(errors)
             problem.residual = error / size if size else 0.0
@@ -140,5 +142,6 @@ class VaryingProjection:
                 mean = mean + length * dt * response.mean_stress
             problem.iterations += 1
         raise SolveError(
-            f"the phases are not in equilibrium after {_MOST_ITERATIONS} iterations. Their moduli may differ too much"
+            f"the phases are not in equilibrium after {_MOST_ITERATIONS} iterations. "
+            "Their moduli may differ too much"
         )

@@ -18,11 +18,13 @@ from ..._interfaces.transform import Instant, Motion
 from ..._spec.spec import Spec
 from ..._values.fields import PLASTIC_RATE, PLASTIC_STRAIN, SOLID_FRACTION, STRESS, Rank
 from ..chunks import Chunk
+from ..control import Limits
 from ..elasticity.projection import FEW_TRIES, Balance, load_next_stress
 from ..elasticity.varying_projection import WORK_COMPONENTS, Problem, VaryingProjection
 from ..flow import start_stress
 from ..phases.blend import Blend, clear_outside, packed_share
 from ..phases.breakage import Breakage
+from ..phases.closure import Closure
 from ..phases.mixture import mixture_components
 from ..sample import Sample
 from ..step import Rejected, Step
@@ -39,16 +41,19 @@ class Composite(Forecasting):
         assert sample.mixture
         self.mixture = sample.mixture
         super().__init__(spec, sample, motion)
-        self.projection = VaryingProjection(spec, sample, self.mixture, self.elasticity)
+        self.projection = VaryingProjection(
+            spec, sample, self.mixture, self.elasticity, self.control.allowed_error
+        )
         self.diffusion.medium = MixedMedium(sample.block, self.mixture, self.projection.work)
         if self.mixture.has_voids:
             self.most_trust = _TRUST_BESIDE_A_VOID
         self.blend = Blend(self.mixture, sample.state)
+        self.closure = Closure(spec, sample.block, self.mixture)
         self.breakage = Breakage(sample.block, self.mixture)
 
     def attempt(self, now: Instant, end: float) -> Outcome:
         step, velocity = self.foresee(now, end)
-        self._move_surfaces(step, velocity)
+        self._move_surfaces(now, step, velocity)
         tally, state, usage = self.carry_and_relax(step, velocity)
         self.forecast.forget()  # The projection overwrites its copy.
         step, balance = self._project(step, velocity)
@@ -58,10 +63,13 @@ class Composite(Forecasting):
         in_solid = replace(tally, rate=tally.rate / volume, square_rate=tally.square_rate / volume)
         return Outcome(step, now, after, in_solid, balance, state, usage)
 
-    def _move_surfaces(self, step: Step, velocity: np.ndarray) -> None:
+    def _move_surfaces(self, now: Instant, step: Step, velocity: np.ndarray) -> None:
         self.advection.move(self.mixture.levels, self.chunks, velocity, step)
         self.mixture.keep_slopes(
             self.sample.now, self.sample.next, velocity, step.length * step.middle.to_cells
+        )
+        self.closure.close(
+            now, step.length * self.loading.strain_rate(now), self.sample.now, self.sample.next
         )
         self.mixture.locate(self.sample.next)
 
@@ -160,6 +168,10 @@ class Composite(Forecasting):
         self.mixture.locate(self.sample.now)
         super().restore(memory)
         self.breakage.restore(memory["breakage"])
+
+    @classmethod
+    def limits(cls, spec: Spec) -> Limits:
+        return super().limits(spec)._replace(takes_jumps=True)
 
     @classmethod
     def extra_components(cls, spec: Spec) -> int:
