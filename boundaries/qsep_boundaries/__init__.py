@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 import qsep
 
+from ._fixed_state import FixedState
 from ._schedule import Schedule
 from ._turning import turning
 
@@ -27,11 +28,19 @@ class Clamped(qsep.BoundaryCondition):
     """Walls that move with the box.
 
     No state diffuses through an `insulated` wall. The paper's rule, `extrapolated`, pumps it into a band that
-    lies along the wall.
+    lies along the wall. The walls hold each field in `fixed_state` at its value, whatever `state` is.
     """
 
     kind: str = "clamped"
     state: Annotated[Literal["insulated", "extrapolated"], qsep.AnyCase] = "insulated"
+    fixed_state: FixedState = Field(
+        {}, description="By state field: a value, or the lower and the upper wall's, where null insulates"
+    )
+
+    def state_on_walls(self) -> dict[str, tuple]:
+        return {
+            name: both if isinstance(both, tuple) else (both, both) for name, both in self.fixed_state.items()
+        }
 
     def ghost_weights(self, diffusing: bool) -> np.ndarray:
         mirrored = diffusing and self.state == "insulated"

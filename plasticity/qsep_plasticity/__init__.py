@@ -7,10 +7,11 @@ from ._elastic import Elastic
 from ._free_volume import FreeVolume
 from ._perzyna import Perzyna
 from ._stz import Stz, StzHinkle
+from ._stz_thermal import StzThermal
 
-__all__ = ["DruckerPrager", "Elastic", "FreeVolume", "Perzyna", "Stz", "StzHinkle"]
+__all__ = ["DruckerPrager", "Elastic", "FreeVolume", "Perzyna", "Stz", "StzHinkle", "StzThermal"]
 
 
 @qsep.hookimpl
 def qsep_plugins() -> list[type[qsep.PlasticityModel]]:
-    return [Elastic, Stz, StzHinkle, FreeVolume, Perzyna, DruckerPrager]
+    return [Elastic, Stz, StzHinkle, StzThermal, FreeVolume, Perzyna, DruckerPrager]

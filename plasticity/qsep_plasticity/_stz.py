@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -49,7 +49,7 @@ class _EffectiveTemperature(qsep.DeviatoricModel):
     def stress_scale(self) -> float:
         return self.yield_stress
 
-    def state_rates(self, stress: np.ndarray, rate: np.ndarray, state: qsep.State) -> qsep.State:
+    def state_rates(self, stress: np.ndarray, rate: np.ndarray, state: qsep.Conditions) -> qsep.State:
         heating = 2 / (self.yield_stress * self.heat_capacity) * rate * stress
         return {"chi": heating * (self.chi_steady - state["chi"])}
 
@@ -85,8 +85,14 @@ class Stz(_EffectiveTemperature):
 
     @property
     def _bias(self) -> float:
+        return self._bias_at(self.temperature)
+
+    def _bias_at(self, temperature: Any) -> Any:
         """The argument of the cosh at the yield stress."""
-        return self.activation_volume * self.local_strain * self.yield_stress / (BOLTZMANN * self.temperature)
+        return self.activation_volume * self.local_strain * self.yield_stress / (BOLTZMANN * temperature)
+
+    def _temperature_in(self, state: qsep.State) -> np.ndarray | float:
+        return self.temperature
 
     def check(self, setting: qsep.Setting) -> None:
         if self._bias > 1e5:
@@ -97,11 +103,11 @@ class Stz(_EffectiveTemperature):
 
     def flow_rate(self, stress: np.ndarray, state: qsep.State) -> np.ndarray:
         s = np.maximum(stress / self.yield_stress, 1.0)
-        exponent = -self.formation_energy / state["chi"] - self.barrier / self.temperature
+        temperature = self._temperature_in(state)
+        exponent = -self.formation_energy / state["chi"] - self.barrier / temperature
         exponent -= math.log(2 * self.attempt_time)
-        forward, backward = (
-            np.exp(np.clip(exponent + bias * s, -700, 700)) for bias in (self._bias, -self._bias)
-        )
+        push = self._bias_at(temperature) * s
+        forward, backward = (np.exp(np.clip(each, -700, 700)) for each in (exponent + push, exponent - push))
         return (forward + backward) * (1 - 1 / s)
 
     def relax(self, cells: qsep.Cells) -> float | None:

@@ -111,6 +111,23 @@ def test_diffusion_along_links(case):
     close(case.plain(out), (plain_f + plain_rate) / 2 + expected / 4)
 
 
+def test_diffusion_along_mixed_links(case):
+    (f, plain_f), (medium, _), (out, plain_out) = (case.random(n) for n in (1, 4, 1))
+    # A third of the cells are void, and some of the others do not conduct.
+    np.maximum(medium + 0.4, 0, out=medium)
+    medium[3] = medium[2] * (0.1 + medium[3])
+    offsets, weights = np.array([[1, 0, 0], [0, 1, -1], [2, -1, 1]]), np.array([0.5, 0.3, -0.1])
+    links = offsets @ case.block.strides, weights
+    diffusion_kernels.along_mixed_links(f, medium, case.layout, links, (2.0, 3.0), out)
+    (d, k, share, capacity), gained = np.split(case.plain(medium), 4, axis=-1), 0.0
+    for offset, weight in zip([*offsets, *-offsets], [*weights, *weights]):
+        far_d, far_k, far_share, far_f = (np.roll(v, offset, (0, 1, 2)) for v in (d, k, share, plain_f))
+        with np.errstate(divide="ignore"):
+            conductivity = 0.6 * np.sqrt(d * far_d) + 0.2 * (d + far_d) + 2 / (1 / k + 1 / far_k)
+        gained += weight * conductivity * np.minimum(share, far_share) * (far_f - plain_f)
+    close(case.plain(out), 2 * plain_out + 3 * plain_f + gained / np.where(capacity > 0, capacity, np.inf))
+
+
 def test_expanded_diffusion(case):
     (f, plain_f), (rate, plain_rate), (base, plain_base) = (case.random(1) for _ in range(3))
     diffusion_kernels.expanded(

@@ -27,6 +27,11 @@ NO_LIMIT = {
     ("stz", "local_strain", math.inf),
     ("stz", "activation_volume", math.inf),
     ("stz", "heat_capacity", 0),
+    ("stz_thermal", "local_strain", math.inf),
+    ("stz_thermal", "activation_volume", math.inf),
+    ("stz_thermal", "heat_capacity", 0),
+    ("stz_thermal", "temperature", 0),
+    ("stz_thermal", "specific_heat", 0),
     ("stz_hinkle", "heat_capacity", 0),
     ("free_volume", "attempt_rate", math.inf),
 }

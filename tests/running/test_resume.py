@@ -53,6 +53,11 @@ CASES = {
     "explicit": {"time.scheme": "explicit", "time.step": 1e3 * T_S},
     "inertial": {"time.scheme": "inertial", "time.end": 2 * T_S},
     "walls": {"boundary.x": "clamped", "boundary.z": "clamped", "time.end": 5e3 * T_S},
+    "heat": {
+        "plasticity": {"kind": "stz_thermal", "thermal_diffusivity": 1.0},
+        "boundary.z": {"kind": "clamped", "fixed_state": {"temperature": ["390 K", None]}},
+        "time.end": 5e3 * T_S,
+    },
     "feedback": {"transform": {"kind": "creep", "stress": 1.35e9, "component": "xz"}},
     "optional fields": {"output.fields": ["plastic_strain", "plastic_rate", "green_lagrange_strain"]},
     "remaps": {

@@ -11,7 +11,8 @@ from .._base.tensors import matrix_exp, norm
 from .._interfaces.boundary import Wall, varies_in_space
 from .._interfaces.transform import Instant
 from .._interfaces.wall_points import wall_points
-from .._spec.spec import Spec
+from .._spec.spec import Spec, state_in
+from .transport.diffusion import diffusing
 from .transport.remap import best_shear, distortion
 
 _MOST_DISTORTION = 6.0
@@ -111,9 +112,17 @@ def _leaks(spec: Spec, matrix: np.ndarray) -> Iterator[str]:
             )
 
 
+def _held_in_vain(spec: Spec) -> dict[str, str]:
+    held = {name for boundary in spec.setting.boundaries for name in boundary.state_on_walls()}
+    return {
+        f"fixed {name}": f"{name} does not diffuse, so its fixed_state on the walls has no effect."
+        for name in sorted(held - {field.name for field in diffusing(state_in(spec))})
+    }
+
+
 def path_warnings(spec: Spec, matrix: np.ndarray) -> dict[str, str]:
     """Those that can be foreseen from T(0)."""
-    found = {}
+    found = _held_in_vain(spec)
     if leak := next(_leaks(spec, matrix), None):
         found["leak"] = leak
     for strain, later in _path(spec, matrix) if spec.transform.prescribed else ():

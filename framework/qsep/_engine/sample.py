@@ -19,6 +19,7 @@ from .._values.fields import (
     Carriage,
     Field,
     Rank,
+    source_of,
 )
 from .phases.mixture import Mixture, level_fields
 from .step import Geometry, Rejected
@@ -49,6 +50,7 @@ def cell_fields(spec: Spec) -> list[Field]:
     wanted = spec.output.fields or ()
     fields = [field for solid in solids_in(spec) for field in (solid.stress, solid.rate)]
     fields += [*map(_as_field, state_in(spec)), *level_fields(spec)]
+    fields += [source_of(field.name) for field in state_in(spec) if field.diffusivity]
     if PLASTIC_STRAIN.name in wanted:
         fields.append(PLASTIC_STRAIN)
     if GREEN_LAGRANGE.name in wanted:

@@ -102,6 +102,7 @@ class Simulation:
                 return self._accept(outcome)
             except Rejected as fault:
                 self._control.reject(dt, time, tries, fault)
+                self._warn(fault.warnings)
 
     def _propose(self, until: float) -> tuple[float, float]:
         """The step to try, and the time towards which it is one of some equal steps."""

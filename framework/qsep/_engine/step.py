@@ -50,11 +50,16 @@ class Step:
 
 
 class Rejected(Exception):
-    """Raised on every rank, with the fraction of the step to try instead, and the most tries to make."""
+    """Raised on every rank, with the fraction of the step to try instead, and the most tries to make.
 
-    def __init__(self, cause: str, fraction: float = 0.25, tries: int = 100) -> None:
+    Its `warnings`, by name, are for when the run goes on with the shorter step.
+    """
+
+    def __init__(
+        self, cause: str, fraction: float = 0.25, tries: int = 100, warnings: dict[str, str] | None = None
+    ) -> None:
         super().__init__(cause)
-        self.fraction, self.tries = fraction, tries
+        self.fraction, self.tries, self.warnings = fraction, tries, warnings or {}
 
 
 def beyond_limit(name: str, step: float, limit: float) -> Rejected:

@@ -1,6 +1,7 @@
 """What happens at the two ends of an axis."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
@@ -44,6 +45,13 @@ class BoundaryCondition(Plugin):
         then equals the nearest cell, the wall is insulated.
         """
         return np.array([[2.0, -1.0], [3.0, -2.0]])
+
+    def state_on_walls(self) -> Mapping[str, tuple[float | str | None, float | str | None]]:
+        """For each state field that the walls hold, its value on the lower and the upper one.
+
+        A number is in the field's unit, and a string carries its own. With None, that wall insulates it.
+        """
+        return {}
 
     def wall_velocities(self, time: float) -> np.ndarray:
         """The lower and the upper wall's velocity, (2, 3) in m/s, on top of the motion of the box."""

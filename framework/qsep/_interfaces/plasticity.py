@@ -35,6 +35,8 @@ class StateField:
     scale: float | None = None
     diffusivity: float = 0.0
     plastic_diffusivity: float = 0.0
+    # For each kilogram, as a specific heat is. Diffusion between phases conserves density × this × the field.
+    capacity: float | None = None
 
     @property
     def typical_size(self) -> float:

@@ -115,6 +115,11 @@ class Solid:
     def state_field(self, name: str) -> StateField | None:
         return self._state.get(name)
 
+    def capacity(self, name: str) -> float:
+        """What a unit of its volume holds, for each unit of a state field."""
+        per_mass = self._state[name].capacity
+        return per_mass * self.material.density if per_mass else 1.0
+
     @cached_property
     def _state(self) -> dict[str, StateField]:
         carried = (each.state_field for each in self.parameters)
@@ -208,3 +213,8 @@ def clashes(solids: Sequence[Solid], phases: Sequence[Phase]) -> Iterator[Mistak
                     (solid.phases[0], "plasticity"),
                     f"shares the state field '{field.name}' with another model, but not its unit and range",
                 )
+            elif bool(field.capacity) != bool(state[field.name].capacity):
+                cause = (
+                    f"shares the state field '{field.name}' with another model, but only one gives a capacity"
+                )
+                yield (solid.phases[0], "plasticity"), cause

@@ -24,6 +24,7 @@ from .._values.material import Material
 from .._values.section import Mistake, Section, invalid
 from .._values.types import Count
 from .._values.units import context
+from .fixed_state import fixed_state_mistakes
 from .initial import Initial, read_initial, show_start
 from .parameters import (
     Parameter,
@@ -326,6 +327,13 @@ class Spec(Section):
                 parameter_mistakes(parameters, names, self.initial, self.transform, self.setting)
             ):
                 raise invalid(mistakes)
+        return self
+
+    @model_validator(mode="after")
+    def _check_fixed_state(self) -> Self:
+        # It comes last, since a wall may hold a field that only a phase has.
+        if mistakes := list(fixed_state_mistakes(self.setting.boundaries, state_in(self))):
+            raise invalid(mistakes)
         return self
 
     @property

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._grid.partition import Box
 from .._grid.ranks import Ranks
-from .._values.fields import EARLIER_VELOCITY, Field
+from .._values.fields import EARLIER_VELOCITY, Field, is_source
 from .files import CHECKPOINT, Files
 from .hdf5 import Damaged, SharedFile, opened, read_block, slabs
 
@@ -61,6 +61,8 @@ def _read(files: Files, name: str, box: Box, arrays: Arrays) -> tuple[dict[str, 
             raise Damaged("its record does not match its checksum")
         if file.attrs["format_version"] == 1:
             arrays = {field: block for field, block in arrays.items() if field != EARLIER_VELOCITY}
+        # Earlier releases kept no sources.
+        arrays = {f: block for f, block in arrays.items() if not is_source(f) or f.name in file["arrays"]}
         for field, block in arrays.items():
             for part, slab in slabs(box, block):
                 slab[...] = read_block(file["arrays"][field.name], field.rank, part)

@@ -84,6 +84,18 @@ BUILT_IN = {
 }
 
 
+_SOURCE = "source of "
+
+
+def source_of(name: str) -> Field:
+    """How fast the model changed a state field in the last step. Diffusion keeps it."""
+    return Field(_SOURCE + name, Rank.SCALAR, Carriage.RENEWED, "", "Kept for a forecast")
+
+
+def is_source(field: Field) -> bool:
+    return field.name.startswith(_SOURCE)
+
+
 def rank_of(name: str) -> Rank:
     """A model's state fields are scalars, and may not take a built-in name."""
     return BUILT_IN[name].rank if name in BUILT_IN else Rank.SCALAR

@@ -41,6 +41,9 @@ def check_model(model: Any, *, stress_range: float = 1.5, **sections: Any) -> No
         require(
             min(field.diffusivity, field.plastic_diffusivity) >= 0, f"{field.name} must not diffuse backwards"
         )
+        require(
+            field.capacity is None or field.capacity > 0, f"the capacity of {field.name} must be positive"
+        )
     cells = replace(_random_cells(model, spec.material, stress_range), time=spec.time.end / 2)
     _check_moduli(model, cells)
     short, long = (replace(cells, step=_step_to_relax(model, cells, share)) for share in (1e-4, 1e-2))

@@ -41,13 +41,17 @@ class Blend:
             for field in self._shared:
                 if solid.state_field(field.name):
                     values, change = chunk.of(field), _change(chunk, field)
-                    change += packed_share(chunk, solid) * (values - _start(chunk, field))
+                    change += _room(chunk, solid, field) * (values - _start(chunk, field))
                     values[...] = _start(chunk, field)
         for field, solids in self._shared.items():
             values = chunk.of(field)
-            values += _change(chunk, field) / (sum(packed_share(chunk, solid) for solid in solids) + _TINY)
+            values += _change(chunk, field) / (sum(_room(chunk, solid, field) for solid in solids) + _TINY)
             if field.is_bounded:
                 values.clip(*field.bounds, out=values)
+
+
+def _room(chunk: Chunk, solid: Solid, field: Field) -> np.ndarray:
+    return packed_share(chunk, solid) * solid.capacity(field.name)
 
 
 def _start(chunk: Chunk, field: Field) -> np.ndarray:

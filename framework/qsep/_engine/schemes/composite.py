@@ -44,7 +44,7 @@ class Composite(Forecasting):
         self.projection = VaryingProjection(
             spec, sample, self.mixture, self.elasticity, self.control.allowed_error
         )
-        self.diffusion.medium = MixedMedium(sample.block, self.mixture, self.projection.work)
+        self.diffusion.diffuser.medium = MixedMedium(sample.block, self.mixture, self.projection.work)
         if self.mixture.has_voids:
             self.most_trust = _TRUST_BESIDE_A_VOID
         self.blend = Blend(self.mixture, sample.state)

@@ -12,7 +12,7 @@
 from typing import ClassVar
 
 from ..._interfaces.transform import Instant, Motion
-from ..._spec.spec import Spec
+from ..._spec.spec import Spec, state_in
 from ..._values.fields import STRESS, Field
 from ..chunks import Chunk
 from ..elasticity.elasticity import push_of
@@ -20,7 +20,8 @@ from ..elasticity.projection import Projection, solver_bytes
 from ..flow import Tally, start_stress
 from ..sample import Sample
 from ..step import Step
-from ..transport.published_diffusion import diffuse_as_published
+from ..transport.diffusion import solve_components
+from ..transport.published_diffusion import PublishedDiffusion
 from .scheme import Outcome, Scheme
 
 
@@ -30,12 +31,13 @@ class Explicit(Scheme):
     def __init__(self, spec: Spec, sample: Sample, motion: Motion) -> None:
         super().__init__(spec, sample, motion)
         self.projection = Projection(spec, sample, self.elasticity, staggered=False)
+        self.diffusion = PublishedDiffusion(sample, may_cycle=not self.control.fixed)
 
     def attempt(self, now: Instant, end: float) -> Outcome:
         step = self.loading.step(now, end)
         self.loading.walls.hold(step.walls)
         tally = self._relax_and_carry(step)
-        diffuse_as_published(self.sample, step, tally.fastest_rate, may_cycle=not self.control.fixed)
+        self.diffusion.add(step, tally.fastest_rate)
         state = self.sample.summarise(self.sample.next)
         step, after = self.loading.conclude(step, now, tally.stress)
         return Outcome(step, now, after, tally, self.projection.project(step), state)
@@ -49,6 +51,10 @@ class Explicit(Scheme):
     @classmethod
     def solver_bytes(cls, spec: Spec, ranks: int) -> float:
         return solver_bytes(spec, ranks, staggered=False)
+
+    @classmethod
+    def extra_components(cls, spec: Spec) -> int:
+        return solve_components(state_in(spec))
 
     def _relax_and_carry(self, step: Step) -> Tally:
         sample, advection, elasticity, flow = self.sample, self.advection, self.elasticity, self.flow

@@ -25,7 +25,7 @@ from ..control import FIRST_ORDER, SECOND_ORDER, Limits, Usage
 from ..flow import Tally, start_stress
 from ..sample import Sample
 from ..step import Step
-from ..transport.diffusion import Diffusion, diffusing
+from ..transport.diffusion import Diffusion, diffusing, solve_components
 from .scheme import Outcome, Scheme
 
 
@@ -84,7 +84,7 @@ class LoadsFirst(Scheme):
 
     @classmethod
     def extra_components(cls, spec: Spec) -> int:
-        return len(diffusing(state_in(spec)))
+        return len(diffusing(state_in(spec))) + solve_components(state_in(spec))
 
     def _survey(self) -> None:
         sample, block = self.sample, self.sample.block
@@ -105,8 +105,7 @@ class LoadsFirst(Scheme):
         if not diffusing(sample.state_fields):
             return summary
         flowed = self._ranges_in(summary)
-        self.diffusion.finish(tally.fastest_rate)
-        for field in diffusing(sample.state_fields):
-            ends = (*flowed[field.name], *self._ranges[field.name])
-            sample.next[field.name].clip(min(ends), max(ends), out=sample.next[field.name])
+        self.diffusion.finish(
+            tally.fastest_rate, {name: flowed[name] + self._ranges[name] for name in flowed}
+        )
         return sample.summarise(sample.next)

@@ -1,11 +1,16 @@
 """Diffusion of the model's state that is conservative, bounded, and second order in time.
 
-With D the change that m cycles of forward Euler make over a step, and f* the field after its local flow,
+Let Δ = f* − fⁿ be a field's change by its local flow, and D(f, s) the change that diffusion makes to f over a
+step, in m cycles of forward Euler that each add s/m. A field with a constant diffusivity takes
 
-    q = D fⁿ,      fⁿ⁺¹ = f* + D [½ (fⁿ + f*) + q/2m]
+    q = D(fⁿ, the last step's rate of Δ),      fⁿ⁺¹ = f* + D(fⁿ + (Δ + q)/2m, Δ)
 
-The first takes the last step's plastic rate, and tells the model what to expect. The second takes this
-step's. For one cycle it is the midpoint rule, and with no flow it is a weighted mean of fⁿ for any number.
+so however fast it diffuses, it finds the steady state in which that balances Δ. Any other field takes
+
+    q = D(fⁿ, 0),      fⁿ⁺¹ = f* + D(fⁿ + Δ/2 + q/2m, 0)
+
+q takes the last step's plastic rate, and tells the model what to expect. For one cycle both are the midpoint
+rule. If the cycles would be many, `diffusion_solve.py` gives D for m = ∞.
 """
 
 import math
@@ -13,25 +18,31 @@ import math
 import numpy as np
 
 from ..._base.compiled import require_compiled
+from ..._grid import field_kernels
 from ..._interfaces.plasticity import State, StateField
-from ..._values.fields import Rank
+from ..._values.fields import Rank, source_of
 from ..chunks import Chunk
 from ..sample import Sample
 from ..step import Rejected, Step
 from . import diffusion_kernels
-from .links import links_of
-from .media import Medium, UniformMedium
+from .diffusion_solve import SOLVE_COMPONENTS, DiffusionSolve
+from .links import Links, links_of
+from .media import Ends, Medium, UniformMedium
 
 require_compiled(diffusion_kernels)
 
 _SAFETY = 0.8
-_MOST_CYCLES = 1000
+MOST_CYCLES = 1000
+# Beyond this a solve is the quicker. It is not for a diffusivity that varies as much as the plastic rate.
+_MOST_CYCLES_IF_CONSTANT = 50
+Span = tuple[float, ...]
 
 
-def cycles_for(name: str, number: float) -> int:
+def cycles_for(name: str, number: float, cure: str) -> int:
     """`number` is the share of a cell's value that a single cycle would take. No cycle may take it all."""
-    if number > _MOST_CYCLES:
-        raise Rejected(f"{name} diffuses too fast", 0.5 * _MOST_CYCLES / number)
+    if number > MOST_CYCLES:
+        cause = f"{name} diffuses so fast that it shortens the steps. {cure}"
+        raise Rejected(cause, 0.5 * MOST_CYCLES / number, warnings={f"diffusion of {name}": f"{cause}."})
     return max(1, math.ceil(number / _SAFETY))
 
 
@@ -39,30 +50,111 @@ def diffusing(fields: tuple[StateField, ...]) -> list[StateField]:
     return [field for field in fields if field.diffusivity or field.plastic_diffusivity]
 
 
+def solve_components(fields: tuple[StateField, ...]) -> int:
+    """Of the fields that diffusion may come to need, if it is fast."""
+    return (SOLVE_COMPONENTS + 2) * any(field.diffusivity for field in fields)
+
+
+class Diffuser:
+    """D, for one field at a time."""
+
+    def __init__(self, sample: Sample) -> None:
+        self._block = block = sample.block
+        self.ends = {field.name: Ends(block.boundaries, field) for field in diffusing(sample.state_fields)}
+        self.medium: Medium = UniformMedium(block)
+        self._spare: np.ndarray | None = None
+        self._solve: DiffusionSolve | None = None
+
+    def begin(self, step: Step) -> None:
+        offsets, weights = links_of(step.middle.to_cells)
+        self._links = Links(offsets, step.length * weights)
+
+    def prepare(self, field: StateField, arrays: dict[str, np.ndarray], fastest_rate: float) -> float:
+        """Returns the cycles that the field needs, which are infinite for a solve."""
+        medium, ends = self.medium, self.ends[field.name]
+        medium.prepare(field, ends, self._links, arrays, fastest_rate)
+        most = MOST_CYCLES if field.plastic_diffusivity else _MOST_CYCLES_IF_CONSTANT
+        if medium.number > most and not ends.extrapolated:
+            self.cycles = math.inf
+        else:
+            self.cycles = cycles_for(field.name, medium.number, "Between insulated walls it would not")
+        return self.cycles
+
+    def predict(self, start: np.ndarray, source: np.ndarray | None, out: np.ndarray) -> None:
+        """out = D(start, source), roughly."""
+        if self.cycles < math.inf:
+            self._cycle(start, source, out, add=False)
+        else:
+            out[...] = self._solved(start, source, rough=True)
+
+    def add(self, start: np.ndarray, source: np.ndarray | None, span: Span, out: np.ndarray) -> None:
+        """Add D(start, source) to `out`, which stays within the span of some values and the walls'."""
+        limits = (*span, *self.medium.ends.fixed.values())
+        bounds = min(limits), max(limits)
+        if self.cycles == math.inf:
+            self._add_within(self._solved(start, source, rough=False), bounds, out)
+        elif self.medium.field.capacity:
+            self._cycle(start, source, change := self._block.field(1), add=False)
+            self._add_within(change, bounds, out)
+        else:
+            self._cycle(start, source, out, add=True)
+            out.clip(*bounds, out=out)
+
+    def _solved(self, start: np.ndarray, source: np.ndarray | None, rough: bool) -> np.ndarray:
+        self._solve = self._solve or DiffusionSolve(self._block)
+        return self._solve.change(self.medium, start, source, rough)
+
+    def _cycle(self, start: np.ndarray, source: np.ndarray | None, out: np.ndarray, add: bool) -> None:
+        block, medium, share = self._block, self.medium, 1 / self.cycles
+        if self.cycles == 1:
+            return medium.spread(start, 1.0, (float(add), 0.0), out)
+        if self._spare is None:
+            self._spare = block.field(2)
+        block.combine(-1.0, start, float(add), out)
+        for count in range(int(self.cycles) - 1):
+            medium.spread(start, share, (0.0, 1.0), start := self._spare[count % 2, None])
+            if source is not None:
+                block.combine(share, source, 1.0, start)
+        medium.spread(start, share, (1.0, 1.0), out)
+        if source is not None:
+            block.combine(share - 1, source, 1.0, out)
+
+    def _add_within(self, change: np.ndarray, bounds: tuple[float, float], out: np.ndarray) -> None:
+        """What clipping adds is taken from the cells that gained, and what it loses goes the other way."""
+        block, capacity = self._block, self.medium.capacity
+        block.combine(1.0, change, 1.0, out)
+        _, least, most = field_kernels.summarise(out, block.rows, block.row_length)
+        if not any(block.ranks.gather_all(least < bounds[0] or most > bounds[1])):
+            return
+        values, weights = block.stored(out), 1.0 if capacity is None else block.stored(capacity)
+        added = values.clip(*bounds) - values
+        values += added
+        if not self.medium.ends.fixed and (excess := block.ranks.total(np.sum(weights * added))):
+            given = np.maximum(math.copysign(1.0, excess) * (block.stored(change) + added), 0.0)
+            values -= given * (excess / max(block.ranks.total(np.sum(weights * given)), abs(excess)))
+        out.clip(*bounds, out=out)
+
+
 class Diffusion:
     """Call `begin`, then `inflow` and `note_flow` around each chunk's flow, and then `finish`."""
 
     def __init__(self, sample: Sample) -> None:
-        self._sample, self._block = sample, sample.block
+        self._sample, self._block, self.diffuser = sample, sample.block, Diffuser(sample)
         self._fields = diffusing(sample.state_fields)
-        # Each holds q, and then the field that the second D acts on, ½ (fⁿ + f*) + q/2m.
+        # Each holds q, and then the field that the second D acts on.
         self._midway = {field.name: self._block.field(1) for field in self._fields}
-        self._cycles: dict[str, int] = {}
-        self._spare: np.ndarray | None = None
-        self.medium: Medium = UniformMedium(self._block)
+        self._cycles: dict[str, float] = {}
 
     def begin(self, step: Step, last_fastest_rate: float) -> None:
         if not self._fields:
             return
-        offsets, weights = links_of(step.middle.to_cells)
-        self._links = offsets @ self._block.strides, step.length * weights
-        self._depth = int(np.abs(offsets).max(initial=1))  # The ghost layers that the links reach.
-        self._spread = 2 * step.length * np.abs(weights).sum()  # The share that a unit diffusivity takes.
-        now = self._sample.now
+        self.diffuser.begin(step)
+        now, self._dt = self._sample.now, step.length
         for field in self._fields:
-            name, cycles = field.name, self._prepare(field, now, last_fastest_rate)
-            self._cycles[name] = cycles
-            self._change(now[name], cycles, self._midway[name], add=False)
+            if (source := self._source(field)) is not None:
+                self._block.combine(self._dt, now[source_of(field.name).name], 0.0, source)
+            self._cycles[field.name] = self.diffuser.prepare(field, now, last_fastest_rate)
+            self.diffuser.predict(now[field.name], source, self._midway[field.name])
 
     def inflow(self, chunk: Chunk) -> State:
         """q, once the chunk's state has been advected."""
@@ -74,42 +166,27 @@ class Diffusion:
         return found
 
     def note_flow(self, chunk: Chunk) -> None:
-        for name, whole in self._midway.items():
-            start, end = _start_of(chunk, name), chunk.of(self._sample.fields[name])
-            diffusion_kernels.midway(start, end, chunk.layout, 0.5 / self._cycles[name], whole)
+        for field in self._fields:
+            start, end = _start_of(chunk, field.name), chunk.of(self._sample.fields[field.name])
+            cycles = self._cycles[field.name]
+            if (source := self._source(field)) is not None:
+                chunk.unpack(change := end - start, source)
+                end = start + change / cycles
+            diffusion_kernels.midway(start, end, chunk.layout, 0.5 / cycles, self._midway[field.name])
 
-    def finish(self, fastest_rate: float) -> None:
+    def finish(self, fastest_rate: float, spans: dict[str, Span]) -> None:
         """Diffuse the `next` state."""
         new = self._sample.next
         for field in self._fields:
-            cycles = self._prepare(field, new, fastest_rate)
-            self._change(self._midway[field.name], cycles, new[field.name], add=True)
+            self.diffuser.prepare(field, new, fastest_rate)
+            source = self._source(field)
+            self.diffuser.add(self._midway[field.name], source, spans[field.name], new[field.name])
+            if source is not None:
+                source /= self._dt
 
-    def _prepare(self, field: StateField, arrays: dict[str, np.ndarray], fastest_rate: float) -> int:
-        """Returns the cycles that the field needs."""
-        return cycles_for(
-            field.name, self._spread * self.medium.prepare(field, arrays, self._depth, fastest_rate)
-        )
-
-    def _change(self, start: np.ndarray, cycles: int, out: np.ndarray, add: bool) -> None:
-        """out = D start, or that is added to it."""
-        block, (reaches, weights) = self._block, self._links
-
-        def cycle(source: np.ndarray, target: np.ndarray, of_target: float, of_source: float) -> None:
-            block.fill_cells(source, self._depth, diffusing=True)
-            self.medium.spread(source, (reaches, weights / cycles), (of_target, of_source), target)
-
-        if cycles == 1:
-            return cycle(start, out, of_target=float(add), of_source=0.0)
-        if self._spare is None:
-            self._spare = block.field(2)
-        block.combine(-1.0, start, float(add), out)
-        source = start
-        for count in range(cycles - 1):
-            target = self._spare[count % 2, None]
-            cycle(source, target, of_target=0.0, of_source=1.0)
-            source = target
-        cycle(source, out, of_target=1.0, of_source=1.0)
+    def _source(self, field: StateField) -> np.ndarray | None:
+        """It holds a change during the step, and is left as a rate."""
+        return self._sample.next.get(source_of(field.name).name)
 
 
 def _start_of(chunk: Chunk, name: str) -> np.ndarray:

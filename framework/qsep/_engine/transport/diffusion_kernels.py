@@ -11,10 +11,12 @@ from qsep.indexing import at, clip, put
 ARITHMETIC = 0.4
 TINY = 1e-300
 
-# The components of a medium: the two parts of the diffusivity, and the share of a cell that holds the field.
+# The components of a medium: the two parts of the conductivity, the share of a cell that holds the field, and
+# that share's capacity for it.
 PLASTIC = 0
 CONSTANT = 1
 SHARE = 2
+CAPACITY = 3
 
 
 def _expanded_cell(
@@ -111,10 +113,10 @@ def along_links(
 def _on_mixed_link(medium: np.ndarray, i: int, j: int) -> float:
     near, far = clip(at(medium, CONSTANT, i), 0.0, np.inf), clip(at(medium, CONSTANT, j), 0.0, np.inf)
     in_series = 2.0 * near * far / (near + far + TINY)
-    diffusivity = _on_link(at(medium, PLASTIC, i), at(medium, PLASTIC, j), (1.0, in_series))
+    conductivity = _on_link(at(medium, PLASTIC, i), at(medium, PLASTIC, j), (1.0, in_series))
     own, other = at(medium, SHARE, i), at(medium, SHARE, j)
-    open_share = (own if own < other else other) / (own + TINY)
-    return diffusivity * open_share if open_share > 0.0 else 0.0
+    open_share = (own if own < other else other) / (at(medium, CAPACITY, i) + TINY)
+    return conductivity * open_share if open_share > 0.0 else 0.0
 
 
 def _mixed_link_cell(
@@ -137,7 +139,7 @@ def _along_mixed_link(
 def along_mixed_links(
     f: np.ndarray, medium: np.ndarray, layout: tuple, links: tuple, keep: tuple, out: np.ndarray
 ) -> None:
-    """The same where cells differ. A link is as open as the lesser of its cells' shares, which it conserves."""
+    """The same where cells differ. It conserves capacity × f. A link is as open as its cells' lesser share."""
     rows, n, _ = layout
     reaches, weights = links
     # omp parallel for schedule(static)

@@ -1,59 +1,126 @@
-"""What a field diffuses through: one uniform solid, or a mixture of phases."""
+"""What a field diffuses through: one uniform solid, or a mixture of phases, and the walls around it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from ..._grid import field_kernels
 from ..._grid.block import Block
+from ..._grid.partition import GHOSTS
 from ..._interfaces.plasticity import StateField
+from ..._spec.fixed_state import fixed_values
+from ..._spec.phases import Solid
 from ..._values.fields import PLASTIC_RATE
 from ..phases.mixture import Mixture
 from . import diffusion_kernels
+from .links import Links
 
 _COPY_OF_THE_NEAREST = (1.0, 0.0)
 _TINY = 1e-300
-# Each link's reach among a field's points, and its weight.
-Reaches = tuple[np.ndarray, np.ndarray]
+_COEFFICIENTS = 4
+Arrays = dict[str, np.ndarray]
+Keep = tuple[float, float]
+
+
+class Ends:
+    """What the walls do to one field. They hold it at a `fixed` value, insulate it, or extrapolate it."""
+
+    def __init__(self, boundaries: Sequence[Any], field: StateField) -> None:
+        self.fixed = fixed_values(boundaries, field)
+        walled = [axis for axis, boundary in enumerate(boundaries) if not boundary.wraps]
+        # The axes whose walls no link crosses. A ghost must not make or lose what has a capacity.
+        self.cut = [
+            axis
+            for axis in walled
+            if field.capacity
+            or any(axis == held for held, _ in self.fixed)
+            or np.array_equal(boundaries[axis].ghost_weights(True)[0], _COPY_OF_THE_NEAREST)
+        ]
+        self.extrapolated = self.cut != walled
+
+
+def _weight_to_wall(links: Links, axis: int, layer: int) -> float:
+    """Each link that would cross the wall stops on it, and is the stronger for being shorter."""
+    reach = np.abs(links.offsets[:, axis])
+    return float(links.weights @ np.where(reach > layer, reach / (layer + 0.5), 0.0))
 
 
 class Medium(ABC):
-    """Call `prepare` for a field, and then `spread` it as often as need be."""
+    """Call `prepare` for a field, and then `spread` it as often as need be.
+
+    With the capacity c and the conductivity k, the step changes f at the rate A f = Δt ∇·(k ∇f) / c. The
+    greatest c is 1. `number` bounds the share of a cell's value that A takes from it.
+    """
+
+    # Of each cell, or None if all are 1.
+    capacity: np.ndarray | None = None
 
     def __init__(self, block: Block) -> None:
         self.block = block
-        self._insulated = [
-            axis
-            for axis, boundary in enumerate(block.boundaries)
-            if not boundary.wraps and np.array_equal(boundary.ghost_weights(True)[0], _COPY_OF_THE_NEAREST)
+
+    def prepare(self, field: StateField, ends: Ends, links: Links, arrays: Arrays, fastest: float) -> None:
+        """The links' weights include Δt. Takes the plastic rates in `arrays`, whose most is `fastest`."""
+        self.field, self.ends, self.links = field, ends, links
+        self._reaches = links.offsets @ self.block.strides
+        self._depth = int(np.abs(links.offsets).max(initial=1))  # The ghost layers that the links reach.
+        self.greatest_diffusivity = self._gather(arrays, fastest)
+        to_walls = sum(abs(_weight_to_wall(links, axis, 0)) for axis in {axis for axis, _ in ends.fixed})
+        self.number = self.greatest_diffusivity * (2 * np.abs(links.weights).sum() + to_walls)
+        self._contacts = [
+            self._contact(axis, upper, layer)
+            for axis, upper in ends.fixed.keys() & self.block.walls
+            for layer in range(min(self._depth, GHOSTS, self.block.shape[axis]))
         ]
 
-    @abstractmethod
-    def prepare(self, field: StateField, arrays: dict[str, np.ndarray], depth: int, fastest: float) -> float:
-        """Take the plastic rates in `arrays`, whose most is `fastest`. Returns the greatest diffusivity."""
+    def spread(self, f: np.ndarray, share: float, keep: Keep, out: np.ndarray, linear: bool = False) -> None:
+        """out = a out + b f + share × A f, where `keep` is (a, b). If `linear`, the fixed values are zero."""
+        self.block.fill_cells(f, self._depth, diffusing=True)
+        self._along_links(f, (self._reaches, share * self.links.weights), keep, out)
+        for cells, weight, value in self._contacts:
+            gap = (0.0 if linear else value) - self.block.interior(f)[cells]
+            self.block.interior(out)[cells] += share * weight * gap
 
     @abstractmethod
-    def spread(self, source: np.ndarray, links: Reaches, keep: tuple[float, float], out: np.ndarray) -> None:
-        """out = a out + b source + ∇·(k ∇source), where `keep` is (a, b)."""
+    def conductivity(self, cells: tuple = ()) -> np.ndarray | float:
+        """Each of some interior cells' own, times the share of it that holds the field."""
 
-    def _fill_ghosts(self, coefficients: np.ndarray, depth: int) -> None:
-        self.block.fill_cells(coefficients, depth, diffusing=True)
+    @abstractmethod
+    def _gather(self, arrays: Arrays, fastest: float) -> float:
+        """Find the cells' coefficients. Returns a bound on any link's k over its cell's c."""
+
+    @abstractmethod
+    def _along_links(self, f: np.ndarray, links: tuple, keep: Keep, out: np.ndarray) -> None: ...
+
+    def _fill_ghosts(self, coefficients: np.ndarray) -> None:
+        self.block.fill_cells(coefficients, self._depth, diffusing=True)
         # A mirror would turn a diagonal link into a current along the wall, so the links are cut instead.
-        for axis in self._insulated:
+        for axis in self.ends.cut:
             self.block.blank_beyond_walls(coefficients, axis)
+
+    def _contact(self, axis: int, upper: int, layer: int) -> tuple[tuple, np.ndarray | float, float]:
+        """A layer of cells, the weight of their links to a wall, and its value."""
+        cells: tuple = (*[slice(None)] * (1 + axis), -1 - layer if upper else layer)
+        weight = _weight_to_wall(self.links, axis, layer) * self.conductivity(cells)
+        if self.capacity is not None:
+            weight = weight / (self.block.interior(self.capacity)[cells] + _TINY)
+        return cells, weight, self.ends.fixed[axis, upper]
 
 
 class UniformMedium(Medium):
-    def prepare(self, field: StateField, arrays: dict[str, np.ndarray], depth: int, fastest: float) -> float:
-        self._rate = arrays[PLASTIC_RATE.name]
+    def conductivity(self, cells: tuple = ()) -> np.ndarray | float:
+        per_rate, constant = self._diffusivity
+        return constant + per_rate * self.block.interior(self._rate)[cells] if per_rate else constant
+
+    def _gather(self, arrays: Arrays, fastest: float) -> float:
+        self._rate, field = arrays[PLASTIC_RATE.name], self.field
         self._diffusivity = float(field.plastic_diffusivity), float(field.diffusivity)
-        self._fill_ghosts(self._rate, depth)
+        self._fill_ghosts(self._rate)
         return field.diffusivity + field.plastic_diffusivity * fastest
 
-    def spread(self, source: np.ndarray, links: Reaches, keep: tuple[float, float], out: np.ndarray) -> None:
-        diffusion_kernels.along_links(
-            source, self._rate, self.block.layout, links, self._diffusivity, keep, out
-        )
+    def _along_links(self, f: np.ndarray, links: tuple, keep: Keep, out: np.ndarray) -> None:
+        diffusion_kernels.along_links(f, self._rate, self.block.layout, links, self._diffusivity, keep, out)
 
 
 class MixedMedium(Medium):
@@ -61,26 +128,43 @@ class MixedMedium(Medium):
 
     def __init__(self, block: Block, mixture: Mixture, scratch: np.ndarray) -> None:
         super().__init__(block)
-        self._mixture, self._coefficients = mixture, scratch[:3]
+        self._mixture, self._coefficients = mixture, scratch[:_COEFFICIENTS]
+        self._plastic, self._constant, self._share, self._capacity = np.split(
+            self._coefficients, _COEFFICIENTS
+        )
+        self.capacity = self._capacity
 
-    def prepare(self, field: StateField, arrays: dict[str, np.ndarray], depth: int, fastest: float) -> float:
-        block, mixture, holders = self.block, self._mixture, self._mixture.holders(field.name)
-        plastic, constant, share = np.split(self._coefficients, 3)
-        plastic.fill(0.0)
-        constant.fill(0.0)
-        for solid in holders:
-            own = solid.state_field(field.name)
-            assert own
-            mixture.add_up([(solid, arrays[solid.rate.name])], own.plastic_diffusivity, share)
-            block.combine(1.0, share, 1.0, plastic)
-            if own.diffusivity:
-                block.combine(own.diffusivity, mixture.shares([solid]), 1.0, constant)
-        share[...] = mixture.shares(holders)
-        if field.diffusivity:
-            constant /= share + _TINY
-        self._fill_ghosts(self._coefficients, depth)
-        *_, most = field_kernels.summarise(plastic, block.rows, block.row_length)
-        return field.diffusivity + max(block.ranks.gather_all(most))
+    def conductivity(self, cells: tuple = ()) -> np.ndarray | float:
+        plastic, constant, share = (
+            self.block.interior(part)[cells] for part in (self._plastic, self._constant, self._share)
+        )
+        return (plastic + constant) * share
 
-    def spread(self, source: np.ndarray, links: Reaches, keep: tuple[float, float], out: np.ndarray) -> None:
-        diffusion_kernels.along_mixed_links(source, self._coefficients, self.block.layout, links, keep, out)
+    def _gather(self, arrays: Arrays, fastest: float) -> float:
+        block, name, holders = self.block, self.field.name, self._mixture.holders(self.field.name)
+        capacities = np.array([solid.capacity(name) for solid in holders])
+        capacities /= capacities.max()
+        self._coefficients.fill(0.0)
+        for solid, capacity in zip(holders, capacities):
+            self._add_solid(solid, capacity, arrays)
+        self._share[...] = self._mixture.shares(holders)
+        if self.field.diffusivity:
+            self._constant /= self._share + _TINY
+        self._fill_ghosts(self._coefficients)
+        *_, most = field_kernels.summarise(self._plastic, block.rows, block.row_length)
+        # Two conductivities in series give less than twice the lesser.
+        constant = self.field.diffusivity * min(2.0, 1 / capacities.min())
+        return constant + max(block.ranks.gather_all(most)) / capacities.min()
+
+    def _add_solid(self, solid: Solid, capacity: float, arrays: Arrays) -> None:
+        block, mixture, own = self.block, self._mixture, solid.state_field(self.field.name)
+        assert own
+        if own.plastic_diffusivity:
+            mixture.add_up([(solid, arrays[solid.rate.name])], own.plastic_diffusivity, self._share)
+            block.combine(capacity, self._share, 1.0, self._plastic)
+        if own.diffusivity:
+            block.combine(capacity * own.diffusivity, mixture.shares([solid]), 1.0, self._constant)
+        block.combine(capacity, mixture.shares([solid]), 1.0, self._capacity)
+
+    def _along_links(self, f: np.ndarray, links: tuple, keep: Keep, out: np.ndarray) -> None:
+        diffusion_kernels.along_mixed_links(f, self._coefficients, self.block.layout, links, keep, out)

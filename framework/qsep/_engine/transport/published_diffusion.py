@@ -1,28 +1,56 @@
 """Diffusion of the model's state in the paper's expanded form, k ∇²f + ∇k·∇f, by forward Euler.
 
-Beside a thin band it gives a neighbour a negative weight, so it is neither bounded nor conservative.
+Beside a thin band it gives a neighbour a negative weight, so it is neither bounded nor conservative. What the
+paper lacks goes along the links of `diffusion.py`: a field that has a capacity, that a wall holds, or whose
+constant diffusivity is too fast for this form.
 """
 
-from ..._values.fields import PLASTIC_RATE, Rank
+import numpy as np
+
+from ..._interfaces.plasticity import StateField
+from ..._values.fields import PLASTIC_RATE, Rank, source_of
 from ...indexing import XX, YY, ZZ
 from ..sample import Sample
 from ..step import Step, beyond_limit
 from . import diffusion_kernels
-from .diffusion import cycles_for
+from .diffusion import MOST_CYCLES, Diffuser, cycles_for, diffusing
 
 
-def diffuse_as_published(sample: Sample, step: Step, fastest_rate: float, may_cycle: bool) -> None:
-    """Add the diffusion of the present state to the `next` one. If that needs cycles, diffuse the `next`."""
-    block, rate = sample.block, sample.next[PLASTIC_RATE.name]
-    for field in sample.state_fields:
-        if not (diffusivity := field.diffusivity + field.plastic_diffusivity * fastest_rate):
-            continue
-        laplacian = step.before.laplacian()
-        number = 2 * step.length * diffusivity * (laplacian[XX] + laplacian[YY] + laplacian[ZZ])
-        if number > 1 and not may_cycle:
-            raise beyond_limit(f"the diffusion limit of {field.name}", step.length, step.length / number)
-        cycles = cycles_for(field.name, number) if may_cycle else 1
-        dt, old, new = step.length / cycles, sample.now[field.name], sample.next[field.name]
+class PublishedDiffusion:
+    def __init__(self, sample: Sample, may_cycle: bool) -> None:
+        self._sample, self._may_cycle, self._diffuser = sample, may_cycle, Diffuser(sample)
+
+    def add(self, step: Step, fastest_rate: float) -> None:
+        """Add the diffusion of the present state to the `next` one."""
+        for field in diffusing(self._sample.state_fields):
+            laplacian, ends = step.before.laplacian(), self._diffuser.ends[field.name]
+            per_diffusivity = 2 * step.length * (laplacian[XX] + laplacian[YY] + laplacian[ZZ])
+            too_fast = per_diffusivity * field.diffusivity > (MOST_CYCLES if self._may_cycle else 1)
+            if field.capacity or ends.fixed or too_fast:
+                self._along_links(field, step, fastest_rate)
+            elif diffusivity := field.diffusivity + field.plastic_diffusivity * fastest_rate:
+                self._expanded(field, laplacian, step.length, per_diffusivity * diffusivity)
+
+    def _along_links(self, field: StateField, step: Step, fastest_rate: float) -> None:
+        sample, diffuser = self._sample, self._diffuser
+        old, new = sample.now[field.name], sample.next[field.name]
+        summaries = sample.summarise(sample.now), sample.summarise(sample.next)
+        span = tuple(summary[f"{field.name}_{end}"] for summary in summaries for end in ("min", "max"))
+        if (source := sample.next.get(source_of(field.name).name)) is not None:
+            np.subtract(new, old, out=source)
+        diffuser.begin(step)
+        diffuser.prepare(field, sample.next, fastest_rate)
+        diffuser.add(old, source, span, new)
+
+    def _expanded(self, field: StateField, laplacian: np.ndarray, length: float, number: float) -> None:
+        """If it needs cycles, it diffuses the `next` state."""
+        sample, block, rate = self._sample, self._sample.block, self._sample.next[PLASTIC_RATE.name]
+        if number > 1 and not self._may_cycle:
+            raise beyond_limit(f"the diffusion limit of {field.name}", length, length / number)
+        cycles = (
+            cycles_for(field.name, number, "In the default scheme it would not") if self._may_cycle else 1
+        )
+        dt, old, new = length / cycles, sample.now[field.name], sample.next[field.name]
         law = (
             laplacian,
             (dt * field.plastic_diffusivity, dt * field.diffusivity),
@@ -32,7 +60,7 @@ def diffuse_as_published(sample: Sample, step: Step, fastest_rate: float, may_cy
         if cycles == 1:
             block.fill_cells(old, depth=1, diffusing=True)
             diffusion_kernels.expanded(old, rate, block.layout, law, new, new)
-            continue
+            return
         source, target = new, sample.scratch("diffusion cycles", Rank.SCALAR)
         for _ in range(cycles):
             block.fill_cells(source, depth=1, diffusing=True)

@@ -1,0 +1,151 @@
+"""A step of df/dt = A f + s, with the step as the unit of time, at a cost that does not grow with A.
+
+    f(1) = f(0) + φ(A) (A f(0) + s),      φ(A) = (exp(A) − 1)/A
+
+Where the modes are exact, so is φ. Elsewhere f(1) is a weighted sum of five backward Euler sub-steps, each a
+quarter of the step long. That is second order, and misses no mode's decay by over 0.6% of its amplitude. Like
+each sub-step it is conservative, and has the true steady state.
+"""
+
+import math
+
+import numpy as np
+
+from ..._grid import field_kernels
+from ..._grid.block import Block
+from ..step import Rejected
+from .diffusion_modes import Modes
+from .media import Ends, Medium
+
+_SUB_STEP = 0.25
+_WEIGHTS = (0.0, 0.55, -3.65, 6.65, -2.55)  # Of f after each sub-step.
+# Of the field's contrast and its source. A rough answer only tells a model what to expect.
+_TOLERANCE, _ROUGH_TOLERANCE = 1e-6, 1e-3
+_MOST_ITERATIONS, _FEW_TRIES = 2000, 5
+_ROUNDING = 1e-10  # The least contrast, as a share of the field.
+# Faster diffusion is slowed to this, which is as instantaneous. Rounding would otherwise swamp the capacity.
+_GREATEST_NUMBER = 1e12
+_FIELDS = 5
+# With the transforms' arrays.
+SOLVE_COMPONENTS = _FIELDS + 4
+
+
+class DiffusionSolve:
+    """Conjugate gradients in the product that the capacity weighs, preconditioned by the uniform box."""
+
+    def __init__(self, block: Block) -> None:
+        self._block = block
+        self._modes: dict[Ends, Modes] = {}
+        self._residual, self._gain, self._direction, self._work, self._weighed = (
+            block.field(1) for _ in range(_FIELDS)
+        )
+
+    def change(self, medium: Medium, start: np.ndarray, source: np.ndarray | None, rough: bool) -> np.ndarray:
+        """f(1) − f(0) − s, as a new field."""
+        block, residual, total = self._block, self._residual, self._block.field(1)
+        self._take(medium)
+        medium.spread(start, self._slowing, (0.0, 0.0), residual)
+        if source is not None:
+            block.combine(1.0, source, 1.0, residual)
+        if self._is_exact:
+            decay = np.maximum(self._decay, np.finfo(float).tiny)
+            self._own_modes.scale(residual, -np.expm1(-decay) / decay, total)
+        else:
+            self._add_sub_steps(self._size(start, source), rough, total)
+        if source is not None:
+            block.combine(-1.0, source, 1.0, total)
+        self._conserve(total)
+        return total
+
+    def _take(self, medium: Medium) -> None:
+        if medium.ends not in self._modes:
+            self._modes[medium.ends] = Modes(self._block, medium.ends)
+        self._medium, self._own_modes = medium, self._modes[medium.ends]
+        self._slowing = min(1.0, _GREATEST_NUMBER / medium.number)
+        conductivity = medium.conductivity()
+        self._is_uniform = np.isscalar(conductivity)
+        self._is_exact = self._is_uniform and self._own_modes.are_exact(medium.links)
+        self._greatest = max(self._block.ranks.gather_all(float(np.max(conductivity))))
+        self._decay = self._own_modes.decay(medium.links) * (self._slowing * self._greatest)
+
+    def _add_sub_steps(self, size: float, rough: bool, total: np.ndarray) -> None:
+        """Each sub-step's gain is (1 − Δ A)⁻¹ of the last one's."""
+        length, weights, tolerance = (
+            (1.0, (1.0,), _ROUGH_TOLERANCE) if rough else (_SUB_STEP, _WEIGHTS, _TOLERANCE)
+        )
+        self._aim(length)
+        self._residual *= length
+        for count in range(len(weights)):
+            self._solve(tolerance * length * size)
+            self._block.combine(sum(weights[count:]), self._gain, 1.0, total)
+            self._residual[...] = self._gain
+
+    def _aim(self, length: float) -> None:
+        """Make the preconditioner for a sub-step. A cell that conducts poorly also gets its own diagonal."""
+        medium, self._length = self._medium, length * self._slowing
+        self._factors, self._local = 1 / (1 + length * self._decay), None
+        if not self._is_uniform:
+            links = 2 * self._length * np.abs(medium.links.weights).sum()
+            capacity = 1.0 if medium.capacity is None else self._block.interior(medium.capacity)
+            own = capacity + links * np.asarray(medium.conductivity())
+            self._local = np.maximum(
+                1 / np.where(own > 0, own, np.inf) - 1 / (1 + links * self._greatest), 0.0
+            )
+
+    def _solve(self, target: float) -> None:
+        """gain = (1 − Δ A)⁻¹ residual."""
+        block, residual, direction, work = self._block, self._residual, self._direction, self._work
+        # Unless a wall holds the field, its mean stays as it is.
+        self._gain.fill(mean := 0.0 if self._medium.ends.fixed else self._mean(residual))
+        residual -= mean
+        direction.fill(0.0)
+        last = math.inf
+        for _ in range(_MOST_ITERATIONS):
+            weighed = self._weigh(residual)
+            if not block.dot(weighed, weighed) > target**2:
+                return
+            self._own_modes.scale(weighed, self._factors, work)
+            if self._local is not None:
+                block.interior(work)[...] += self._local * block.interior(weighed)
+            energy = block.dot(weighed, work)
+            block.combine(1.0, work, energy / last, direction)
+            self._medium.spread(direction, -self._length, (0.0, 1.0), work, linear=True)
+            stride, last = energy / block.dot(direction, self._weigh(work)), energy
+            block.combine(stride, direction, 1.0, self._gain)
+            block.combine(-stride, work, 1.0, residual)
+        raise Rejected(f"the diffusion of {self._medium.field.name} did not converge", tries=_FEW_TRIES)
+
+    def _weigh(self, field: np.ndarray) -> np.ndarray:
+        """Times the capacity. It lasts until the next call."""
+        if self._medium.capacity is None:
+            return field
+        block = self._block
+        np.multiply(block.stored(field), block.stored(self._medium.capacity), out=block.stored(self._weighed))
+        return self._weighed
+
+    def _sum(self, field: np.ndarray) -> float:
+        block = self._block
+        return block.ranks.total(field_kernels.summarise(field, block.rows, block.row_length)[0])
+
+    def _mean(self, field: np.ndarray) -> float:
+        capacity = self._medium.capacity
+        room = math.prod(self._block.cells) if capacity is None else self._sum(capacity)
+        return self._sum(self._weigh(field)) / room
+
+    def _size(self, start: np.ndarray, source: np.ndarray | None) -> float:
+        """The norm of the start's contrast with its mean, or with the walls, and of the source."""
+        mean, block = self._mean(start), self._block
+        contrast = self._weigh(np.subtract(start, mean, out=self._work))
+        square = block.dot(contrast, contrast)
+        gaps = [value - mean for value in self._medium.ends.fixed.values()]
+        square += math.prod(block.cells) * max(np.square([*gaps, _ROUNDING * mean]))
+        if source is not None:
+            square += block.dot(weighed := self._weigh(source), weighed)
+        return math.sqrt(square)
+
+    def _conserve(self, change: np.ndarray) -> None:
+        """To rounding, rather than to the tolerance."""
+        if not self._medium.ends.fixed:
+            change -= self._mean(change)
+        if self._medium.capacity is not None:
+            change *= self._medium.capacity > 0
