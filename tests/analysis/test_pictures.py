@@ -4,6 +4,7 @@ import sys
 import numpy as np
 import pytest
 from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
 from PIL import Image
 
 import qsep
@@ -104,6 +105,16 @@ def test_every_picture_of_an_odd_run_in_memory(sections):
         assert not drawn(picture(result)).canvas.manager
 
 
+def test_a_series_of_frames_shares_one_scale_in_the_callers_axes(run):
+    figure = Figure(figsize=(2, 1))
+    places = figure.subplots(1, 2)
+    assert qsep.render(run, "stress_xz", [0, -1], axes=places) is figure
+    first, last = (axes.images[0].get_array()[..., 3].max() for axes in places)
+    assert first == 0 and last > 0.9
+    assert figure.axes[-1].get_ylim() == pytest.approx((0, run.field("stress")[..., 0, 2].max() / 1e9))
+    assert places[0].get_title() == r"$t = 0\ t_s$"
+
+
 def test_an_animation_has_every_frame(run, tmp_path):
     with Image.open(qsep.animate(run, tmp_path / "film.gif")) as film:
         assert film.n_frames == len(run.times)
@@ -121,6 +132,9 @@ def test_an_animation_has_every_frame(run, tmp_path):
         ("render", {"background": 900, "ceiling": 600}, "above the background"),
         ("render", {"opacity": 1.5}, "from 0 to 1"),
         ("render", {"eta": float("nan")}, "positive"),
+        ("render", {"cut": "w"}, "cut: 'w'"),
+        ("render", {"frame": []}, "no frame"),
+        ("render", {"frame": [0, 1], "axes": []}, "0 were given, for 2"),
         ("animate", {"path": "film.mp4"}, "gif"),
         ("find_bands", {"level": 1}, "between 0 and 1"),
     ],

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from matplotlib.colors import ListedColormap, Normalize, to_rgb
+from matplotlib.figure import Figure
 
 import qsep
 from helpers import FULL, spec
@@ -108,6 +109,22 @@ def test_nothing_in_a_void_reaches_a_picture(monkeypatch):
     monkeypatch.setattr("qsep._analysis.rendering._FINER", 0.1)
     figure = qsep.render([other, Painted((3, 2, 5), chi=lambda x: 700 + x[..., 0])], "chi")
     assert figure.axes[-1].get_ylim() == pytest.approx((600, 900), abs=1)
+
+
+@pytest.mark.parametrize(("azimuth", "side"), [(0, 1), (180, -1)])
+def test_a_cut_takes_away_the_nearer_half_and_shows_the_field_on_the_middle_plane(azimuth, side):
+    painted = sample(lambda x: -ball(x), lambda x: 750 + 100 * x[..., 1], cells=(41, 38, 23))
+    axes = Figure(figsize=(1, 1)).add_subplot()
+    look = {"background": 600, "ceiling": 900, "azimuth": azimuth, "elevation": 0, "opacity": 1}
+    qsep.render(painted, cut="y", axes=axes, **look)
+    image = np.asarray(axes.images[0].get_array())
+    hue = np.median(image[..., :3] / image[..., :1], axis=(0, 1))
+    expected = np.array(LIT_COLOURS(0.5 + side * 100 / 38 / 300)[:3])
+    assert hue.tolist() == pytest.approx(expected / expected[0], abs=0.02)
+    hole = axes.patches[2 + (side < 0)].get_path().vertices
+    radius = np.linalg.norm(1.04 * hole - camera(azimuth, 0)[:2] @ CENTRE, axis=1)
+    assert radius[radius < 0.4] == pytest.approx(np.sqrt(0.3**2 - CENTRE[1] ** 2), abs=0.025)
+    assert (radius < 0.4).any()
 
 
 def test_a_slice_is_blank_outside_the_surface():

@@ -78,8 +78,8 @@ def time_label(result: Result, frame: int) -> str:
     return rf"$t = {digits}" + (rf" \times 10^{{{int(power)}}}" if power else "") + r"\ t_s$"
 
 
-def add_legend(axes: Axes, labels: Sequence[str], lines: Sequence[Any], loc: str = "best") -> None:
-    place = _BESIDE if len(lines) > 6 else {"fontsize": 9, "loc": loc}
+def add_legend(axes: Axes, labels: Sequence[str], lines: Sequence[Any], **place: Any) -> None:
+    place = _BESIDE if len(lines) > 6 else {"fontsize": 9, "loc": "best", **place}
     # Matplotlib drops a label that starts with an underscore, so the words go in afterwards.
     legend = axes.legend(lines, ["run"] * len(lines), frameon=False, **place)
     for text, label in zip(legend.get_texts(), labels):

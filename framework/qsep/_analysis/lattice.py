@@ -45,6 +45,11 @@ class Lattice:
         """The same cells, with no periodic axis."""
         return replace(self, wraps=(False,) * 3)
 
+    def part(self, box: tuple[slice, ...]) -> Self:
+        """A block of the cells, with no periodic axis."""
+        starts, stops, _ = np.transpose([line.indices(n) for line, n in zip(box, self.cells)])
+        return replace(self.walled, cells=tuple((stops - starts).tolist()), first=self.to_space(starts))
+
     def to_space(self, indices: np.ndarray) -> np.ndarray:
         return self.first + indices @ self.edges.T
 

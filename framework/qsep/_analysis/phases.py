@@ -70,6 +70,10 @@ class Phases:
     def __bool__(self) -> bool:
         return self.solid is not None or bool(self.named)
 
+    def part(self, box: tuple[slice, ...]) -> Self:
+        named = {name: fraction[box] for name, fraction in self.named.items()}
+        return type(self)(None if self.solid is None else self.solid[box], named, self.lattice.part(box))
+
     @cached_property
     def solid_level(self) -> np.ndarray:
         return self.level(self.solid)

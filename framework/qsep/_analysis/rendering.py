@@ -3,10 +3,10 @@
 import itertools
 import math
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -33,13 +33,22 @@ from .figures import (
 from .lattice import Lattice
 from .outlines import Plane
 from .phases import Phases
-from .scalars import AXES, Run, Runs, Scalar, as_result, default_field, named_results, read_scalar
+from .scalars import AXES, Run, Runs, Scalar, as_result, axis_index, default_field, named_results, read_scalar
 from .surfaces import Look, composite_body
 from .volume import Opacity, camera, composite
 
 FILM_FORMATS = ("gif", "webp")
+_RAYS_TO_AN_INCH, _FILM_RAYS_TO_AN_INCH = 87, 50
+_AXES_SHARE = 0.7  # Of its place in a figure, until the layout spreads it.
+_SMALL_INCHES, _FEW_PANELS = 4, 4
 _FINER = 2  # Rays to a pixel of the plain picture, each way. A surface has sharp edges.
 _EDGES = [(i, j) for i, j in itertools.combinations(range(8), 2) if i ^ j in (1, 2, 4)]
+
+
+class _Panel(NamedTuple):
+    scalar: Scalar
+    glow: Opacity
+    title: str
 
 
 @dataclass(frozen=True)
@@ -51,27 +60,36 @@ class _Stage:
     reach: np.ndarray
     lit: bool
     opacity: float
+    cut: str | None
 
     @classmethod
-    def around(cls, samples: Iterable[Phases], view: np.ndarray, opacity: float) -> Self:
+    def around(cls, samples: Iterable[Phases], view: np.ndarray, opacity: float, cut: str | None) -> Self:
         """With room for each sample."""
         if not 0 <= opacity <= 1:
             raise SpecError(f"opacity: must be from 0 to 1, not {opacity}")
         bounds, lit = [], False
         for phases in samples:
-            screen = phases.hull() @ view[:2].T
+            screen = phases.part(_behind_cut(phases.lattice, view, cut)).hull() @ view[:2].T
             bounds += [screen.min(axis=0), screen.max(axis=0)]
             lit |= bool(phases)
-        if not lit:
-            return cls(view, np.zeros(2), 1.04 * np.abs(bounds).max(axis=0), lit, opacity)
         low, high = np.min(bounds, axis=0), np.max(bounds, axis=0)
-        return cls(view, (low + high) / 2, 0.52 * (high - low), lit, opacity)
+        return cls(view, (low + high) / 2, 0.52 * (high - low), lit, opacity, cut)
+
+
+def _behind_cut(lattice: Lattice, view: np.ndarray, cut: str | None) -> tuple[slice, ...]:
+    """The half of the cells that is further from the eye along an axis, or with no cut, all of them."""
+    box = [slice(None)] * 3
+    if cut is not None:
+        axis = axis_index(cut, "cut")
+        count, ray = lattice.cells[axis], np.linalg.solve(lattice.edges, view[2])
+        box[axis] = slice(count // 2, None) if ray[axis] >= 0 else slice(count - count // 2)
+    return tuple(box)
 
 
 def render(
     runs: Runs,
     field: str | None = None,
-    frame: int = -1,
+    frame: int | Sequence[int] = -1,
     *,
     background: float | None = None,
     ceiling: float | None = None,
@@ -80,23 +98,35 @@ def render(
     azimuth: float = 25.0,
     elevation: float = 18.0,
     opacity: float = 0.35,
+    cut: str | None = None,
+    axes: Axes | Sequence[Axes] | None = None,
 ) -> Figure:
-    """A field seen through its deformed box, with a panel for each run.
+    """A field seen through its deformed box, with a panel for each run and each frame.
 
     With q = (value − background)/(ceiling − background), the opacity is q above 3/4, and exp(−a/q^eta) below.
-    `background` defaults to each panel's median, and `ceiling` to its maximum. Panels share one colour bar.
+    `background` defaults to each run's first median, and `ceiling` to its maximum. Panels share a colour bar.
     A sample with voids or named phases is drawn as a lit body, whose surfaces have the given `opacity`.
+    `cut` names an axis along which the nearer half is taken away. `axes` are your own, one for each panel.
     """
     results = named_results(runs)
     field = field or default_field(next(iter(results.values())))
-    scalars = [read_scalar(result, field, frame) for result in results.values()]
-    opacities = [_opacity(background, ceiling, a, eta, scalar, scalar.own_values.max()) for scalar in scalars]
-    titles = [literal(label) for label in results]
-    if len(results) == 1:
-        titles = [time_label(result, frame) for result in results.values()]
-    view = _view(azimuth, elevation)
-    stage = _Stage.around([scalar.phases for scalar in scalars], view, opacity)
-    return _draw(scalars, opacities, titles, stage, 520)
+    frames, panels = np.ravel(frame).tolist(), []
+    if not frames:
+        raise SpecError("frame: no frame was given")
+    for label, result in results.items():
+        scalars = [read_scalar(result, field, each) for each in frames]
+        top = max(scalar.own_values.max() for scalar in scalars)
+        glow = _opacity(background, ceiling, a, eta, scalars[0], top)
+        for scalar, each in zip(scalars, frames):
+            words = [literal(label)] if len(results) > 1 else []
+            if len(frames) > 1 or not words:
+                words.append(time_label(result, each))
+            panels.append(_Panel(scalar, glow, ", ".join(words)))
+    stage = _Stage.around([panel.scalar.phases for panel in panels], _view(azimuth, elevation), opacity, cut)
+    places = _new_axes(len(panels), stage) if axes is None else list(np.ravel(np.array(axes, object)))
+    if len(places) != len(panels):
+        raise SpecError(f"axes: {len(places)} were given, for {len(panels)} panels")
+    return _draw(panels, places, stage, _RAYS_TO_AN_INCH)
 
 
 def animate(
@@ -111,6 +141,7 @@ def animate(
     azimuth: float = 25.0,
     elevation: float = 18.0,
     opacity: float = 0.35,
+    cut: str | None = None,
     fps: float = 6.0,
 ) -> Path:
     """Write every frame, as `render` draws it and on one scale, to a GIF or WebP file."""
@@ -118,12 +149,12 @@ def animate(
         raise SpecError(f"fps: must be from 0.1 to 50, not {fps}")
     result, view = as_result(run), _view(azimuth, elevation)
     frames = range(len(result.times))
-    stage = _Stage.around((Phases.of(result, frame) for frame in frames), view, opacity)
+    stage = _Stage.around((Phases.of(result, frame) for frame in frames), view, opacity, cut)
 
     def pictures(glow: Opacity) -> Iterator[Image.Image]:
         for frame in frames:
-            scalar = read_scalar(result, field, frame)
-            figure = _draw([scalar], [glow], [time_label(result, frame)], stage, 300)
+            panel = _Panel(read_scalar(result, field, frame), glow, time_label(result, frame))
+            figure = _draw([panel], _new_axes(1, stage), stage, _FILM_RAYS_TO_AN_INCH)
             figure.set_dpi(90)
             figure.canvas.draw()
             yield Image.fromarray(np.array(figure.canvas.buffer_rgba())).convert("RGB")  # type: ignore[attr-defined]
@@ -154,45 +185,53 @@ def _opacity(
     return Opacity(low, high, a, eta)
 
 
-def _draw(
-    scalars: list[Scalar], opacities: list[Opacity], titles: list[str], stage: _Stage, pixels: int
-) -> Figure:
-    """Panels on one colour scale."""
-    count, view, (wide, high) = len(scalars), stage.view, stage.reach
+def _new_axes(count: int, stage: _Stage) -> list[Axes]:
     columns = count if count < 4 else 2 if count == 4 else 3 if count <= 12 else 4
-    rows, width, tall = math.ceil(count / columns), min(6.0, 10.0 / columns), high / wide
-    figure = new_figure(columns * width + 1, rows * (width * np.clip(tall, 0.35, 1.1) + 0.35))
-    panels = [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
-    colours = Normalize(min(each.background for each in opacities), max(each.ceiling for each in opacities))
-    # In units of the panel's half width: Matplotlib takes a span of nanometres for none.
-    x, y = stage.middle / wide
-    for axes, scalar, opacity, title in zip(panels, scalars, opacities, titles):
-        if stage.lit:
-            look = Look(opacity, colours, LIT_COLOURS, stage.opacity)
-            image, to_screen = composite_body(scalar, look, view, round(_FINER * pixels * width / 6))
-            _outline_cuts(axes, scalar, view / wide)
-            axes.set_axis_off()
-        else:
-            image, to_screen = composite(scalar, opacity, colours, view, round(pixels * width / 6))
-            _outline_box(axes, scalar.lattice, view / wide)
-        warp = Affine2D(to_screen).scale(1 / wide) + axes.transData
-        axes.imshow(image, origin="lower", interpolation="bilinear", transform=warp, zorder=2)
-        if axes is panels[0] and columns < 3:
-            _label_axes(
-                axes, view, np.array([x - 1.07, y - tall / 1.04 + 0.01]), "0.2" if stage.lit else "0.85"
-            )
-        axes.set(
-            xlim=(x - 1.11, x + 1.02), ylim=(y - tall, y + tall), xticks=[], yticks=[], facecolor="black"
-        )
-        axes.set_title(title, fontsize=11 if columns < 3 else 9)
-    scale, unit = with_prefix(scalars[0].unit, [colours.vmin, colours.vmax])
+    rows, width, (wide, high) = math.ceil(count / columns), min(6.0, 10.0 / columns), stage.reach
+    figure = new_figure(columns * width + 1, rows * (width * np.clip(high / wide, 0.35, 1.1) + 0.35))
+    return [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+
+
+def _draw(panels: list[_Panel], places: list[Axes], stage: _Stage, rays_to_an_inch: float) -> Figure:
+    """Panels on one colour scale."""
+    figure, glows, first = places[0].figure, [panel.glow for panel in panels], panels[0].scalar
+    colours = Normalize(min(glow.background for glow in glows), max(glow.ceiling for glow in glows))
+    labelled: list[list[str]] = []
+    for axes, panel in zip(places, panels):
+        inches = max(axes.bbox.size) / figure.dpi / _AXES_SHARE
+        _draw_panel(axes, panel, stage, colours, round(rays_to_an_inch * inches))
+        axes.set_title(panel.title, fontsize=11 if inches > _SMALL_INCHES else 9)
+        if (names := list(panel.scalar.phases.named)) and names not in labelled:
+            _label_phases(axes, names)
+            labelled.append(names)
+    if len(panels) <= _FEW_PANELS:
+        _label_axes(places[0], stage)
+    scale, unit = with_prefix(first.unit, [colours.vmin, colours.vmax])
     limits = Normalize(*colours.inverse(np.array([0.0, 1.0])) / scale)
     shown = ScalarMappable(limits, LIT_COLOURS if stage.lit else COLOURS)
-    label = field_label(scalars[0].name, unit)
+    label, rows = field_label(first.name, unit), len({axes.bbox.y0 for axes in places})
     figure.colorbar(
-        shown, ax=panels, label=label, pad=0.02, aspect=20 * rows**0.7, shrink=0.7 if stage.lit else 1
+        shown, ax=places, label=label, pad=0.02, aspect=20 * rows**0.7, shrink=0.7 if stage.lit else 1
     )
-    return figure
+    return figure.figure
+
+
+def _draw_panel(axes: Axes, panel: _Panel, stage: _Stage, colours: Normalize, pixels: int) -> None:
+    """Its unit is the stage's half width: Matplotlib takes a span of nanometres for none."""
+    view, (wide, high) = stage.view, stage.reach
+    scalar = panel.scalar.part(_behind_cut(panel.scalar.lattice, view, stage.cut))
+    if stage.lit:
+        look = Look(panel.glow, colours, LIT_COLOURS, stage.opacity)
+        image, to_screen = composite_body(scalar, look, view, round(_FINER * pixels))
+        _outline_cuts(axes, scalar, view / wide)
+        axes.set_axis_off()
+    else:
+        image, to_screen = composite(scalar, panel.glow, colours, view, pixels)
+        _outline_box(axes, scalar.lattice, view / wide)
+    warp = Affine2D(to_screen).scale(1 / wide) + axes.transData
+    axes.imshow(image, origin="lower", interpolation="bilinear", transform=warp, zorder=2)
+    (x, y), tall = stage.middle / wide, high / wide
+    axes.set(xlim=(x - 1.11, x + 1.02), ylim=(y - tall, y + tall), xticks=[], yticks=[], facecolor="black")
 
 
 def _outline_box(axes: Axes, lattice: Lattice, view: np.ndarray) -> None:
@@ -216,17 +255,20 @@ def _outline_cuts(axes: Axes, scalar: Scalar, view: np.ndarray) -> None:
             plane = Plane(scalar.lattice, across, index, view[:2].T)
             for colour, level in [*outlines, ("0.25", scalar.phases.solid_level)]:
                 axes.add_artist(PathPatch(plane.outline(level), fill=False, edgecolor=colour, **style))
-    if names := list(scalar.phases.named):
-        add_legend(
-            axes,
-            names,
-            [Patch(color=phase_colour(number)) for number in range(len(names))],
-            loc="lower right",
-        )
 
 
-def _label_axes(axes: Axes, view: np.ndarray, base: np.ndarray, colour: str) -> None:
-    for name, direction in zip(AXES, view[:2].T):
+def _label_phases(axes: Axes, names: list[str]) -> None:
+    patches = [Patch(color=phase_colour(number)) for number in range(len(names))]
+    add_legend(axes, names, patches, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3, borderpad=0)
+
+
+def _label_axes(axes: Axes, stage: _Stage) -> None:
+    (left, _), (bottom, top) = axes.get_xlim(), axes.get_ylim()
+    base, colour = (
+        np.array([left + 0.04, bottom + 0.02 * (top - bottom) + 0.01]),
+        "0.2" if stage.lit else "0.85",
+    )
+    for name, direction in zip(AXES, stage.view[:2].T):
         axes.plot(*np.transpose([base, base + 0.07 * direction]), color=colour, lw=0.7, zorder=3)
         x, y = base + 0.1 * direction
         axes.text(x, y, f"${name}$", color=colour, size=8, ha="center", va="center")

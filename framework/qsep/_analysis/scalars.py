@@ -39,6 +39,11 @@ class Scalar:
         """Those that colour scales and measures may use."""
         return self.values if self.counted is None else self.values[self.counted]
 
+    def part(self, box: tuple[slice, ...]) -> "Scalar":
+        share, counted = (None if each is None else each[box] for each in (self.share, self.counted))
+        phases = self.phases.part(box)
+        return Scalar(self.name, self.unit, self.values[box], phases.lattice, phases, share, counted)
+
     def sample(self, points: np.ndarray) -> np.ndarray:
         """Values at physical points; NaN beyond a wall, and in a void."""
         return sample_counted(self.values, self.counted, self.lattice, points)
@@ -73,9 +78,9 @@ def frame_index(result: Result, frame: int) -> int:
     return frame % count
 
 
-def axis_index(axis: str) -> int:
+def axis_index(axis: str, option: str = "axis") -> int:
     if axis.lower() not in tuple(AXES):
-        raise SpecError(f"axis: {axis!r} is not known. {suggest(axis, AXES)}")
+        raise SpecError(f"{option}: {axis!r} is not known. {suggest(axis, AXES)}")
     return AXES.index(axis.lower())
 
 

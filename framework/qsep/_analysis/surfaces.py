@@ -90,7 +90,7 @@ class _Body:
         facing = normals @ self._view.T
         facing /= np.maximum(np.linalg.norm(facing, axis=1, keepdims=True), np.finfo(np.float32).tiny)
         facing *= np.where(facing[:, 2:] > 0, -1, 1)
-        light = 0.42 + 0.6 * np.maximum(facing @ _KEY_LIGHT, 0) + 0.2 * np.maximum(facing @ _FILL_LIGHT, 0)
+        light = 0.48 + 0.6 * np.maximum(facing @ _KEY_LIGHT, 0) + 0.2 * np.maximum(facing @ _FILL_LIGHT, 0)
         light += dense * (1 - light)  # A band glows, so it keeps its colour in the shade.
         gleam = 0.3 * np.maximum(facing @ _HIGHLIGHT, 0) ** 50
         # A slanting ray goes further through the skin, which marks a body's rim.

@@ -95,7 +95,9 @@ def render(
     folders: _Folders,
     out: Annotated[Path | None, Option("--out", "-o", help="By default DIR/render.png or .gif.")] = None,
     field: _Field = None,
-    frame: _Frame = -1,
+    frame: Annotated[
+        list[int] | None, Option(help="The frame's number; by default -1, the last. Repeat it for a series.")
+    ] = None,
     animate: Annotated[bool, Option("--animate", help="Draw every frame, as a .gif name does.")] = False,
     background: Annotated[float | None, Option(help="The clear value, in SI. By default the median.")] = None,
     ceiling: Annotated[float | None, Option(help="The densest value. By default the maximum.")] = None,
@@ -106,18 +108,21 @@ def render(
     opacity: Annotated[
         float, Option(help="Of a sample's surfaces, from 0 to 1, which hides its inside.")
     ] = 0.35,
+    cut: Annotated[
+        str | None, Option(metavar="AXIS", help="Take away the nearer half along x, y or z.")
+    ] = None,
     fps: Annotated[float, Option(help="An animation's frames a second.")] = 6.0,
 ) -> None:
     """Draw a field through the deformed box, as a picture or an animation."""
     look = {"background": background, "ceiling": ceiling, "azimuth": azimuth, "elevation": elevation}
-    options: dict[str, Any] = {**look, "a": a, "eta": eta, "opacity": opacity}
+    options: dict[str, Any] = {**look, "a": a, "eta": eta, "opacity": opacity, "cut": cut}
     with reported_errors():
         runs = _runs(folders)
         if animate or (out and out.suffix.lower() == ".gif"):
             path = out or _beside(folders, "render.gif")
             print(f"Wrote {qsep.animate(_only(runs, 'An animation'), path, field, fps=fps, **options)}")
         else:
-            _save(qsep.render(runs, field, frame, **options), out or _beside(folders, "render.png"))
+            _save(qsep.render(runs, field, frame or -1, **options), out or _beside(folders, "render.png"))
 
 
 def compare(
