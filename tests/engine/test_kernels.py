@@ -8,58 +8,24 @@ import pytest
 import plain_numpy as plain
 import qsep
 from helpers import FULL
+from kernel_cases import GRIDS, Case, close
 from qsep._base.compiled import check_cpu
 from qsep._base.tensors import congruence, inverse_of, matrix_exp, matrix_log, to_matrix, to_six
 from qsep._engine import tally_kernels
 from qsep._engine.elasticity import stress_kernels
 from qsep._engine.schemes import inertial_kernels
-from qsep._engine.step import Geometry
 from qsep._engine.transport import advection_kernels, diffusion_kernels
 from qsep._grid import field_kernels
 from qsep.indexing import COLUMN, ROW
-from qsep_boundaries import Clamped, Periodic
+from qsep_boundaries import Clamped
 
 INVERSE = np.linalg.inv(FULL)
 LAME, SHEAR = 1.7, 0.6
 
 
-class Case:
-    """A periodic block, and the way between its fields and plain arrays."""
-
-    def __init__(self, cells):
-        self.block = block = qsep.Block(cells, (1.3, 0.7, 0.9), [Periodic()] * 3)
-        self.h, self.geometry = block.spacing, Geometry(block, FULL)
-        self.rows = block.rows, block.row_length
-        self.layout = block.layout
-        self.rng = np.random.default_rng(1)
-
-    def random(self, components):
-        field = self.block.field(components)
-        self.block.interior(field)[...] = self.rng.normal(size=(components, *self.block.cells))
-        self.block.fill_cells(field)
-        return field, self.plain(field).copy()
-
-    def plain(self, field):
-        return np.moveaxis(self.block.interior(field), 0, -1)
-
-    def packed(self, field):
-        packed = np.empty((len(field), np.prod(self.block.cells)))
-        field_kernels.pack(field, *self.rows, packed)
-        return packed
-
-    def unpacked(self, packed):
-        field = self.block.field(len(packed))
-        field_kernels.unpack(packed, *self.rows, field)
-        return self.plain(field)
-
-
-@pytest.fixture(params=[(13, 5, 7), (19, 1, 3), (1, 11, 5), (1, 1, 7), (1, 1, 1)], ids=str)
+@pytest.fixture(params=GRIDS, ids=str)
 def case(request):
     return Case(request.param)
-
-
-def close(actual, expected):
-    np.testing.assert_allclose(actual, expected, rtol=1e-11, atol=1e-10)
 
 
 def test_sums(case):

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from .._base.errors import in_bytes
 from .._storage.checkpoints import checkpoints_in
@@ -28,6 +29,12 @@ def _progress(result: Result) -> Iterator[tuple[str, str]]:
         yield "last means", strain_and_stress(last)
 
 
+def _phases(phases: list[dict[str, Any]]) -> Iterator[tuple[str, str]]:
+    for place, phase in enumerate(phases):
+        filling = "void" if phase["material"] == "void" else phase["name"] or "solid"
+        yield f"phases[{place}]", f"{filling}, as {phase['shape']['kind']}"
+
+
 def describe_run(folder: Path) -> str:
     result, files = load(folder), DiskFiles(folder)
     spec, status = result.spec, read_json(files, STATUS)
@@ -41,6 +48,7 @@ def describe_run(folder: Path) -> str:
         ("grid", f"{' × '.join(map(str, result.grid.cells))} cells, {size} m"),
         ("boundary", ", ".join(f"{axis} {boundary['kind']}" for axis, boundary in spec["boundary"].items())),
         *((section, spec[section]["kind"]) for section in ("plasticity", "transform", "solver")),
+        *_phases(spec.get("phases", [])),
         ("scheme", spec["time"]["scheme"]),
         ("frames", f"{len(result.times)}, in {spec['output']['dtype']}, with {', '.join(result.fields)}"),
         ("checkpoints", ", ".join(checkpoints_in(files)) or "none"),

@@ -23,7 +23,7 @@ def _pressure_from_all_sides(stress: np.ndarray) -> np.ndarray:
 class Closure:
     """A void that has no empty cell left is too fine for the grid, and could bear any pressure.
 
-    No free surface can be pressed from all sides. So where a cut cell is, the solid advances until it is full.
+    No free surface can be pressed from all sides. So in a cut cell that is, the solid advances to fill it.
     """
 
     def __init__(self, spec: Spec, block: Block, mixture: Mixture) -> None:

@@ -1,0 +1,45 @@
+"""What the tests of kernels against plain NumPy share."""
+
+import numpy as np
+
+import qsep
+from helpers import FULL
+from qsep._engine.step import Geometry
+from qsep._grid import field_kernels
+from qsep_boundaries import Periodic
+
+GRIDS = [(13, 5, 7), (19, 1, 3), (1, 11, 5), (1, 1, 7), (1, 1, 1)]
+
+
+class Case:
+    """A periodic block, and the way between its fields and plain arrays."""
+
+    def __init__(self, cells):
+        self.block = block = qsep.Block(cells, (1.3, 0.7, 0.9), [Periodic()] * 3)
+        self.h, self.geometry = block.spacing, Geometry(block, FULL)
+        self.rows = block.rows, block.row_length
+        self.layout = block.layout
+        self.rng = np.random.default_rng(1)
+
+    def random(self, components):
+        field = self.block.field(components)
+        self.block.interior(field)[...] = self.rng.normal(size=(components, *self.block.cells))
+        self.block.fill_cells(field)
+        return field, self.plain(field).copy()
+
+    def plain(self, field):
+        return np.moveaxis(self.block.interior(field), 0, -1)
+
+    def packed(self, field):
+        packed = np.empty((len(field), np.prod(self.block.cells)))
+        field_kernels.pack(field, *self.rows, packed)
+        return packed
+
+    def unpacked(self, packed):
+        field = self.block.field(len(packed))
+        field_kernels.unpack(packed, *self.rows, field)
+        return self.plain(field)
+
+
+def close(actual, expected):
+    np.testing.assert_allclose(actual, expected, rtol=1e-11, atol=1e-10)
