@@ -6,10 +6,16 @@ import qsep
 from helpers import S_Y
 
 
+def _filled(field, value, n):
+    return np.outer(field._pack(value), np.ones(n)) if field.rank else np.full(n, value)
+
+
 def make_cells(model, stresses, step, last_rate=0.0, **state):
     """Cells with those deviatoric stresses, in random directions and under random pressures."""
     n, random = len(stresses), np.random.default_rng(3)
-    state = {field.name: np.full(n, state.get(field.name, field.default)) for field in model.state_fields()}
+    state = {
+        field.name: _filled(field, state.get(field.name, field.default), n) for field in model.state_fields()
+    }
     material, garbage = qsep.Material.model_validate({}), np.full((6, n), np.nan)
     cells = qsep.Cells(material, step, random.normal(size=(6, n)), np.full(n, last_rate), state, garbage)
     deviator, size = cells.deviator()

@@ -35,6 +35,9 @@ from ._interfaces.plasticity import PlasticityModel as PlasticityModel
 from ._interfaces.plasticity import SecondOrderCells as SecondOrderCells
 from ._interfaces.plasticity import State as State
 from ._interfaces.plasticity import StateField as StateField
+from ._interfaces.plasticity import contract as contract
+from ._interfaces.plasticity import deviator_of as deviator_of
+from ._interfaces.plasticity import size_of as size_of
 from ._interfaces.plugin import OfKind as OfKind
 from ._interfaces.plugin import hookimpl as hookimpl
 from ._interfaces.plugin import installed as installed
@@ -42,6 +45,7 @@ from ._interfaces.setting import Setting as Setting
 from ._interfaces.shape import Shape as Shape
 from ._interfaces.solver import LinearSolver as LinearSolver
 from ._interfaces.solver import Solve as Solve
+from ._interfaces.tensor_model import TensorModel as TensorModel
 from ._interfaces.transform import Instant as Instant
 from ._interfaces.transform import Motion as Motion
 from ._interfaces.transform import Transform as Transform

@@ -44,6 +44,15 @@ def test_the_softening_model_has_its_modulus(tmp_path, monkeypatch, capsys):
     assert float(capsys.readouterr().out) == pytest.approx(101e9 / 2.7 * (1 - 0.1 / 3), rel=1e-4)
 
 
+def test_the_kinematic_model_is_short_and_has_its_hardening(tmp_path, capsys):
+    write_tutorial(tmp_path, with_kernel=False)
+    runpy.run_path(str(tmp_path / "prager.py"))
+    twice_shear, hardening = 2 * 101e9 / 2.7, 20e9
+    plastic_strain = (twice_shear * 0.02 - 0.85e9) / (twice_shear + hardening)
+    assert float(capsys.readouterr().out) == pytest.approx(hardening * plastic_strain, rel=2e-3)
+    assert len((tmp_path / "prager.py").read_text().splitlines()) < 50
+
+
 def test_the_example_of_each_other_interface_conforms_and_runs(tmp_path):
     write_tutorial(tmp_path, with_kernel=False)
     process = subprocess.run([sys.executable, "together.py"], cwd=tmp_path, capture_output=True, text=True)

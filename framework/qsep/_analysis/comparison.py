@@ -54,8 +54,13 @@ def _shared_frames(one: Result, other: Result) -> list[tuple[int, int]]:
     return pairs
 
 
+def _kind(result: Result, name: str) -> tuple[str, int]:
+    """Two models may give one name to fields of different units or ranks."""
+    return result.unit(name), result.field(name, 0).ndim
+
+
 def _shared_fields(one: Result, other: Result, wanted: Sequence[str] | None) -> Sequence[str]:
-    shared = [name for name in one.fields if name in other.fields and one.unit(name) == other.unit(name)]
+    shared = [name for name in one.fields if name in other.fields and _kind(one, name) == _kind(other, name)]
     names = [wanted] if isinstance(wanted, str) else wanted or shared
     for name in names:
         if name not in shared:

@@ -9,7 +9,7 @@ import numpy as np
 from .._base.errors import SpecError, suggest
 from .._base.tensors import to_matrix
 from .._storage.result import Result, load
-from .._values.fields import DEFAULT_FIELDS, OPTIONAL_FIELDS, Rank, rank_of
+from .._values.fields import DEFAULT_FIELDS, OPTIONAL_FIELDS, Rank
 from ..indexing import COMPONENTS
 from .lattice import Lattice
 from .phases import Phases, counted_cells, extended, fraction_fields, sample_counted
@@ -101,7 +101,7 @@ def read_scalar(result: Result, name: str | None, frame: int) -> Scalar:
     if stored not in result.fields:
         raise SpecError(f"field: {name!r} was not stored. {suggest(name, result.fields)}")
     block = result._read_block(stored, frame, tuple(slice(0, n) for n in result.grid.cells))
-    rank = rank_of(stored)
+    rank = Rank.of_size(len(block))
     components = () if rank is Rank.SCALAR else rank.value
     if name == stored:
         values = _magnitude(block, rank)

@@ -16,6 +16,7 @@ from . import tally_kernels
 from .chunks import Chunk
 from .sample import Sample
 from .step import Rejected, Step
+from .transport.turning import turn_of
 
 require_compiled(tally_kernels)
 
@@ -77,27 +78,34 @@ class Flow:
         self._keys = {key: sample.fields[each.name] for key, each in solid.model_keys.items()}
         self._table = tally_kernels.new_table(len(sample.block.rows))
         self._bounded = [field for field in self._state if field.is_bounded]
+        self._turning = [field for field in self._state if field.rank is not Rank.SCALAR]
 
     def begin(self, step: Step) -> None:
         self._time, self._dt = step.end - step.length, step.length
         self._state_error, self._strayed = 0.0, False
 
     def relax(self, chunk: Chunk, inflow: State) -> None:
-        """From the chunk's trial stress, find its plastic strain and update its state."""
-        cells = self._cells(chunk)
+        """From the chunk's trial stress, find its plastic strain and update and turn its state."""
+        cells, turns = self._cells(chunk), {field.name: turn_of(chunk, field) for field in self._turning}
         if self._second_order:
             own = {name: values for name, values in inflow.items() if name in cells.state}
             more = {
                 "start_stress": start_stress(chunk),
-                "inflow": own,
+                "inflow": own | turns,
                 "stiffness": self._stiffness(chunk)[0],
             }
             self._apply(self._model.relax_to_second_order, SecondOrderCells(**vars(cells), **more))
+            self.turn(chunk)
         else:
+            self.turn(chunk)
             self._apply(self._model.relax, cells)
 
     def relax_explicitly(self, chunk: Chunk) -> None:
         self._apply(self._model.relax_explicitly, self._cells(chunk))
+
+    def turn(self, chunk: Chunk) -> None:
+        for field in self._turning:
+            chunk.of(field)[...] += turn_of(chunk, field)
 
     def _stiffness(self, chunk: Chunk) -> np.ndarray:
         """It stays zero unless a second-order model fills it."""
@@ -107,6 +115,7 @@ class Flow:
         chunk.pack(self._sample.now[self._rate], last_rate := chunk.of(PLASTIC_RATE))
         state = {field.name: chunk.of(field)[0] for field in self._state}
         state |= {key: chunk.of(field)[0] for key, field in self._keys.items()}
+        state |= {field.name: chunk.of(field) for field in self._turning}
         return Cells(
             self._material,
             self._dt,

@@ -40,9 +40,8 @@ _SCRATCH = {
 def _as_field(state: StateField) -> Field:
     # Second-order transport overshoots a little, so a field that may sit on a bound is held there.
     bounds = (-math.inf, math.inf) if state.strict else (float(state.lower), float(state.upper))
-    return Field(
-        state.name, Rank.SCALAR, Carriage.ADVECTED, state.unit, "State of the plasticity model", bounds
-    )
+    carriage = Carriage.CONVECTED if state.rank else Carriage.ADVECTED
+    return Field(state.name, state._storage, carriage, state.unit, "State of the plasticity model", bounds)
 
 
 def cell_fields(spec: Spec) -> list[Field]:
@@ -117,18 +116,22 @@ class Sample:
         return min(filter(None, self.block.ranks.gather_all(found)), default=None)
 
     def summarise(self, arrays: dict[str, np.ndarray]) -> dict[str, float]:
-        """Each state field's mean, least and most, outside voids. Raises Rejected if one is out of range."""
-        block, summary = self.block, {}
+        """The state's columns of the history, outside voids. Raises Rejected if one is out of range."""
+        summary: dict[str, float] = {}
         for field in self.state_fields:
-            mine = field_kernels.summarise(arrays[field.name], block.rows, block.row_length)
-            sums, least, most = zip(*block.ranks.gather_all(mine))
-            mean, low, high = sum(sums) / math.prod(block.cells), min(least), max(most)
-            if not (math.isfinite(mean) and field.allows(low) and field.allows(high)):
-                cell, value = self.first_fault(arrays[field.name], field.allows) or ((), mean)
-                raise Rejected(f"{field.describe(value)}, in cell {cell}")
-            if self.mixture and (within := self.mixture.summary(field.name, arrays[field.name])):
-                mean, low, high = within
-            summary.update({f"{field.name}_mean": mean, f"{field.name}_min": low, f"{field.name}_max": high})
+            found = [self._summary(field, component[None]) for component in arrays[field.name]]
+            summary.update(zip(field._columns, [mean for mean, _, _ in found] if field.rank else found[0]))
         if self.mixture and self.mixture.has_voids:
             summary[SOLID_FRACTION.name] = self.mixture.volume(self.solids)
         return summary
+
+    def _summary(self, field: StateField, component: np.ndarray) -> tuple[float, float, float]:
+        """The mean, least and most."""
+        block = self.block
+        mine = field_kernels.summarise(component, block.rows, block.row_length)
+        sums, least, most = zip(*block.ranks.gather_all(mine))
+        mean, low, high = sum(sums) / math.prod(block.cells), min(least), max(most)
+        if not (math.isfinite(mean) and field.allows(low) and field.allows(high)):
+            cell, value = self.first_fault(component, field.allows) or ((), mean)
+            raise Rejected(f"{field.describe(value)}, in cell {cell}")
+        return (self.mixture and self.mixture.summary(field.name, component)) or (mean, low, high)

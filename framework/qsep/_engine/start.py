@@ -25,6 +25,8 @@ _BALANCED = 0.01
 def initial_values(spec: Spec, field: StateField, region: Region) -> np.ndarray:
     """The spec's values of a state field on a region. Raises SpecError if any is out of range."""
     source = spec.initial.state[field.name]
+    if field.rank:
+        return field._pack(source)[:, None, None, None]
     return _values(source, field, f"initial.{field.name}", region)
 
 
@@ -80,7 +82,7 @@ def fill(spec: Spec, sample: Sample) -> dict[str, str]:
     region = Region(spec.setting, block.box, block.ranks.total)
     for field in sample.state_fields:
         if field.name in spec.initial.state:
-            block.interior(sample.now[field.name])[0] = together(
+            block.interior(sample.now[field.name])[...] = together(
                 lambda f=field: initial_values(spec, f, region)
             )
     for parameter in fresh_parameters(spec):

@@ -41,7 +41,7 @@ def solve_drop(asked: Asked, trial: np.ndarray, guess: np.ndarray, state: State)
 
 
 def _take(state: State, places: np.ndarray) -> State:
-    return {name: values[places] for name, values in state.items()}
+    return {name: values[..., places] for name, values in state.items()}
 
 
 def _bracketed(asked: Asked, trial: np.ndarray, state: State) -> np.ndarray:

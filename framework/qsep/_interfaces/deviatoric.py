@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from .._base.errors import RunError, suggest
+from .._base.errors import RunError
 from .backward_euler import NEARLY_ALL, solve_drop
-from .plasticity import Cells, Conditions, PlasticityModel, SecondOrderCells, State
+from .plasticity import Cells, Conditions, PlasticityModel, SecondOrderCells, State, require_known
 from .trapezoid import relax_by_trapezoid
 
 _SUB_STEP_DROP = 0.002
@@ -74,13 +74,15 @@ class DeviatoricModel(PlasticityModel):
             busy: slice | np.ndarray = slice(None)
             for _ in range(_MOST_SUB_STEPS):
                 stress = start[busy] - drop[busy]
-                state = cells.conditions({name: values[busy] for name, values in cells.state.items()}, 0.5)
+                state = cells.conditions(
+                    {name: values[..., busy] for name, values in cells.state.items()}, 0.5
+                )
                 rate = self._rate(stress, state)
                 # The absolute value turns a rate of −0 into 0.
                 step = np.minimum(left[busy], np.minimum(most, stress / 2) / np.abs(twice_shear * rate))
                 drop[busy] += twice_shear * rate * step
                 for name, change in self._changes(step, stress, rate, state).items():
-                    cells.state[name][busy] += change
+                    cells.state[name][..., busy] += change
                 left[busy] -= step
                 going = np.flatnonzero((left[busy] > 0) & (drop[busy] < NEARLY_ALL * start[busy]))
                 busy = going if isinstance(busy, slice) else busy[going]
@@ -106,7 +108,5 @@ class DeviatoricModel(PlasticityModel):
         self, step: float | np.ndarray, stress: np.ndarray, rate: np.ndarray, state: Conditions
     ) -> State:
         rates = self.in_cells(state).state_rates(stress, rate, state)
-        if unknown := sorted(rates.keys() - state.keys()):
-            cause = f"The state_rates of '{self.kind}' name '{unknown[0]}', which is not a state field"
-            raise RunError(f"{cause}. {suggest(unknown[0], state)}")
+        require_known(self, rates, state)
         return {name: step * values for name, values in rates.items()}

@@ -10,8 +10,8 @@ from pydantic import ValidationError
 from .._base.errors import SpecError, in_bytes
 from .._engine.preflight import LEAST_BYTES_PER_CELL, bytes_needed, checkpoint_components
 from .._spec.reading import SpecSource, read_data, spec_error, validate
-from .._spec.spec import Spec
-from .._values.fields import rank_of
+from .._spec.spec import Spec, state_in
+from .._values.fields import BUILT_IN, Rank
 from .._values.grid import Grid
 from .._values.section import Mistake
 from .machine import memory_limit, process_memory_limit
@@ -39,7 +39,9 @@ def frame_count(spec: Spec) -> int:
 
 
 def frame_bytes(spec: Spec) -> float:
-    components = sum(rank_of(name).size for name in spec.output.fields or ())
+    ranks = {name: field.rank for name, field in BUILT_IN.items()}
+    ranks |= {field.name: field._storage for field in state_in(spec)}
+    components = sum(ranks.get(name, Rank.SCALAR).size for name in spec.output.fields or ())
     width = 4 if spec.output.dtype == "float32" else 8
     return math.prod(spec.grid.cells) * components * width + _FRAME_OVERHEAD_BYTES
 

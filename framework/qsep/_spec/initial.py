@@ -17,11 +17,13 @@ from pydantic import (
 )
 
 from .._base.errors import suggest
+from .._base.tensors import to_matrix
 from .._interfaces.field import InitialField
 from .._interfaces.plasticity import StateField
 from .._interfaces.plugin import choose
 from .._interfaces.setting import Setting
 from .._interfaces.transform import Transform
+from .._values.fields import Rank
 from .._values.section import Mistake, Section, invalid, mistakes_in
 from .._values.types import Count, Stress, existing_path
 from .._values.units import OF_FIELD, Unit, context
@@ -74,7 +76,7 @@ def _as_branch(value: Any) -> Any:
 
 
 class Initial(Section):
-    """A number or an initial field for each state field, a stress, and a frame to start from."""
+    """A value or an initial field for each state field, a stress, and a frame to start from."""
 
     model_config = ConfigDict(extra="allow")
 
@@ -84,7 +86,7 @@ class Initial(Section):
     branch: Annotated[Branch | None, BeforeValidator(_as_branch)] = Field(None, alias="from")
 
     @property
-    def state(self) -> dict[str, float | InitialField]:
+    def state(self) -> dict[str, float | list[Any] | InitialField]:
         return self.model_extra or {}
 
     @property
@@ -102,6 +104,20 @@ class Initial(Section):
     def _dump(self, handler: Any) -> dict[str, Any]:
         dumped = {key: value for key, value in handler(self).items() if value is not None}
         return {**{name: dumped[name] for name in self.state}, **dumped}
+
+
+def _read_components(value: Any, field: StateField) -> list[Any]:
+    """A uniform vector or tensor, as lists of numbers in the field's unit."""
+
+    def read(part: Any) -> Any:
+        if isinstance(part, list | tuple | np.ndarray):
+            return [read(item) for item in part]
+        return Unit(field.unit).read(part)
+
+    if isinstance(value, dict | InitialField):
+        raise ValueError("is a vector or a tensor, which starts uniform. Give its components as a list")
+    packed = field._pack(read(value))
+    return (to_matrix(packed) if field._storage is Rank.TENSOR else packed).tolist()
 
 
 def read_field(value: Any, field: StateField, setting: Setting | None) -> float | InitialField:
@@ -137,6 +153,11 @@ def _branch_mistakes(initial: Initial, fields: tuple[StateField, ...], setting: 
         for name in initial.inherited(fields):
             if name not in parent.fields:
                 raise ValueError(f"that run did not store {name}. Give initial.{name} as well")
+        for field in fields:
+            if field.name not in initial.state and parent._rank(field.name) is not field._storage:
+                raise ValueError(
+                    f"that run's {field.name} has another rank. Give initial.{field.name} as well"
+                )
     except (ValueError, IndexError) as error:
         yield ("from",), str(error)
 
@@ -171,10 +192,13 @@ def read_initial(
     mistakes: list[Mistake] = []
     for name, value in given.items():
         try:
-            if name in known and name not in data and math.isnan(value):
+            if name in known and name not in data and np.isnan(value).any():
                 raise ValueError("is required, since the phases' models have different defaults for it")
             if name in known:
-                read[name] = read_field(value, known[name], setting)
+                field = known[name]
+                read[name] = (
+                    _read_components(value, field) if field.rank else read_field(value, field, setting)
+                )
             elif complete:
                 raise ValueError(
                     f"is not a state field of this model. {suggest(name, [*known, 'stress', 'from'])}"

@@ -8,6 +8,7 @@ from dataclasses import field as optional
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import Field, field_validator
 
 from .._base.errors import brief
@@ -170,9 +171,12 @@ def state_of(solids: Sequence[Solid]) -> tuple[StateField, ...]:
     found: dict[str, StateField] = {}
     for field in (field for solid in solids for field in solid.model.state_fields()):
         first = found.setdefault(field.name, field)
+        if field.rank != first.rank:
+            continue  # It is among the clashes.
+        same = np.array_equal(first._pack(first.default), field._pack(field.default))
         found[field.name] = replace(
             first,
-            default=first.default if first.default == field.default else math.nan,
+            default=first.default if same else math.nan,
             diffusivity=max(first.diffusivity, field.diffusivity),
             plastic_diffusivity=max(first.plastic_diffusivity, field.plastic_diffusivity),
         )
@@ -205,16 +209,20 @@ def clashes(solids: Sequence[Solid], phases: Sequence[Phase]) -> Iterator[Mistak
             yield (places[0], "name"), f"would make a second field '{name}'. Choose another"
     for solid in solids[1:]:
         for field in solid.model.state_fields():
-            meaning, other = (
-                (each.unit, each.lower, each.upper, each.strict) for each in (field, state[field.name])
-            )
-            if meaning != other:
+            if difference := _difference(field, state[field.name]):
                 yield (
                     (solid.phases[0], "plasticity"),
-                    f"shares the state field '{field.name}' with another model, but not its unit and range",
+                    f"shares the state field '{field.name}' with another model, but not its {difference}",
                 )
             elif bool(field.capacity) != bool(state[field.name].capacity):
                 cause = (
                     f"shares the state field '{field.name}' with another model, but only one gives a capacity"
                 )
                 yield (solid.phases[0], "plasticity"), cause
+
+
+def _difference(field: StateField, other: StateField) -> str:
+    if field.rank != other.rank or (field.rank and field.objective_rate != other.objective_rate):
+        return "rank and objective_rate"
+    meanings = {(each.unit, each.lower, each.upper, each.strict) for each in (field, other)}
+    return "unit and range" if len(meanings) > 1 else ""

@@ -58,7 +58,7 @@ def spec_schema() -> dict[str, Any]:
                 definitions[name].setdefault("required", []).append("kind")
         choices = [references[plugin, "validation"] for plugin in found.values()]
         definitions[interface.__name__] = {"anyOf": [{"enum": list(found)}, *choices]}
-    a_field = {"anyOf": [{"type": ["number", "string"]}, {"interface": InitialField.__name__}]}
+    a_field = {"anyOf": [{"type": ["number", "string", "array"]}, {"interface": InitialField.__name__}]}
     definitions["Initial"]["additionalProperties"] = a_field
     definitions["Initial"]["properties"]["from"]["anyOf"].append({"type": "string"})
     by_name = {"type": "object", "additionalProperties": a_field}

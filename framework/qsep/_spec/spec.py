@@ -116,8 +116,10 @@ def _scales(valid: dict[str, Any], has_wave_time: bool = True) -> Iterator[None]
 
 def _check_model(model: PlasticityModel, material: Material | None) -> None:
     names = [field.name for field in model.state_fields()]
+    # A tensor's columns in the history would replace the strain's.
+    reserved = _RESERVED + tuple(f.name for f in model.state_fields() if f.rank and f.name == "strain")
     for name in names:
-        if name in _RESERVED or names.count(name) > 1 or not re.fullmatch(r"[^\W\d_]\w*", name):
+        if name in reserved or names.count(name) > 1 or not re.fullmatch(r"[^\W\d_]\w*", name):
             raise ValueError(f"the state field '{name}' needs a name that is one word, and is not in use")
     require_local_updates(model)
     scale = model.stress_scale()

@@ -4,6 +4,7 @@ A dataset is indexed z, y, x, and then by component unless it is a scalar. A blo
 """
 
 import io
+import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
@@ -93,6 +94,10 @@ def slabs(box: Box, block: np.ndarray) -> Iterator[tuple[Box, np.ndarray]]:
     for first in range(0, block.shape[3], planes):
         slab = block[..., first : first + planes]
         yield (x, y, slice(z.start + first, z.start + first + slab.shape[3])), slab
+
+
+def rank_of(dataset: h5py.Dataset) -> Rank:
+    return Rank.of_size(math.prod(dataset.shape[3:]))
 
 
 def read_block(dataset: h5py.Dataset, rank: Rank, box: Box) -> np.ndarray:

@@ -18,7 +18,7 @@ def column_units(fields: Iterable[StateField]) -> dict[str, str]:
     return {
         "time": "s",
         **{f"stress_{component}": "Pa" for component in COMPONENTS},
-        **{f"{field.name}_{kind}": field.unit for field in fields for kind in ("mean", "min", "max")},
+        **{column: field.unit for field in fields for column in field._columns},
         "plastic_rate": "1/s",
         "work": "J/m^3",
         "dissipation": "J/m^3",

@@ -14,13 +14,13 @@ import numpy as np
 from .._base.errors import SpecError, suggest
 from .._base.tensors import to_matrix
 from .._grid.partition import Box
-from .._values.fields import Rank, rank_of
+from .._values.fields import Rank
 from .._values.grid import Grid
 from .._values.material import Material
 from .._values.varying import typical_of
 from .files import HISTORY, SPEC, STATUS, DiskFiles, Files, read_json
 from .frames import FIELDS, IMAGE, read_series
-from .hdf5 import Damaged, opened, read_block
+from .hdf5 import Damaged, opened, rank_of, read_block
 from .history import parse_history
 
 
@@ -82,7 +82,7 @@ class Result:
     def field(self, name: str, frame: int = -1) -> np.ndarray:
         """Values at the cell centres: (nx, ny, nz), followed by (3,) for a vector or (3, 3) for a tensor."""
         values = np.moveaxis(self._read_block(name, frame, (slice(None),) * 3), 0, -1)
-        rank = rank_of(name)
+        rank = Rank.of_size(values.shape[-1])
         return values[..., 0] if rank is Rank.SCALAR else to_matrix(values) if rank is Rank.TENSOR else values
 
     def positions(self, frame: int = -1) -> np.ndarray:
@@ -117,7 +117,12 @@ class Result:
     def _read_block(self, name: str, frame: int, box: Box) -> np.ndarray:
         self._require_field(name)
         with self._open(frame) as file:
-            return read_block(file[FIELDS][name], rank_of(name), box)
+            return read_block(file[FIELDS][name], rank_of(file[FIELDS][name]), box)
+
+    def _rank(self, name: str) -> Rank:
+        self._require_field(name)
+        with self._open(0) as file:
+            return rank_of(file[FIELDS][name])
 
     def _planes(self, name: str, frame: int) -> Iterator[np.ndarray]:
         self._require_field(name)

@@ -7,9 +7,10 @@ from xml.sax.saxutils import escape, quoteattr
 
 import numpy as np
 
-from .._values.fields import Rank, rank_of
+from .._values.fields import Rank
 from .files import FORMAT_VERSION, Files, write_text
 from .frames import FIELDS, IMAGE
+from .hdf5 import rank_of
 from .result import Result
 
 # How each of these files starts, which tells it from someone else's.
@@ -89,7 +90,7 @@ class StructuredGrid:
                 stored, pieces = file[FIELDS][name], _values(result, frame, name)
                 dtype = stored.dtype.newbyteorder("<")
                 self._arrays.append(
-                    _Array(name, rank_of(name), stored.attrs["unit"], dtype, stored.shape, pieces)
+                    _Array(name, rank_of(stored), stored.attrs["unit"], dtype, stored.shape, pieces)
                 )
             image = file[IMAGE].attrs
             lowest, edges = image["Origin"], image["Direction"].reshape(3, 3) * image["Spacing"]

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from enum import Enum
+from typing import NamedTuple
 
 from ..indexing import COMPONENTS
 
@@ -18,11 +19,33 @@ class Rank(Enum):
     def size(self) -> int:
         return len(self.value)
 
+    @classmethod
+    def of_size(cls, size: int) -> "Rank":
+        return {rank.size: rank for rank in cls}[size]
+
 
 class Carriage(Enum):
     RENEWED = "found anew in each step"
     ADVECTED = "moved with the material"
     CONVECTED = "moved, turned and stretched with the material"
+
+
+class ObjectiveRate(NamedTuple):
+    """With G = W + `stretch` D, motion adds G v to a vector's rate, and G A + A Gᵀ to a tensor's.
+
+    It also takes `dilution` tr(D) times the field from either.
+    """
+
+    stretch: float
+    dilution: float = 0.0
+
+
+OBJECTIVE_RATES = {
+    "jaumann": ObjectiveRate(0.0),
+    "upper_convected": ObjectiveRate(1.0),
+    "lower_convected": ObjectiveRate(-1.0),
+    "truesdell": ObjectiveRate(1.0, dilution=1.0),
+}
 
 
 @dataclass(frozen=True)
@@ -94,8 +117,3 @@ def source_of(name: str) -> Field:
 
 def is_source(field: Field) -> bool:
     return field.name.startswith(_SOURCE)
-
-
-def rank_of(name: str) -> Rank:
-    """A model's state fields are scalars, and may not take a built-in name."""
-    return BUILT_IN[name].rank if name in BUILT_IN else Rank.SCALAR

@@ -10,7 +10,7 @@ import numpy as np
 from .._base.errors import RunError
 from .._base.tensors import congruence, matrix_exp
 from .._interfaces.deviatoric import DeviatoricModel
-from .._interfaces.plasticity import Cells, PlasticityModel, SecondOrderCells
+from .._interfaces.plasticity import Cells, PlasticityModel, SecondOrderCells, contract
 from .._values.material import Material
 from ._common import (
     FULL_MATRIX,
@@ -21,18 +21,17 @@ from ._common import (
     require_close,
     small_spec,
 )
+from ._rotation import check_rigid_rotation, turned_state
 
 _Update = Callable[[Cells], float | None]
 _COUNT = 601
 _INFLOW = 1e-4  # Of a field's typical size.
-# Each shear component stands for two entries of the tensor.
-_WEIGHTS = np.array([1.0, 1.0, 1.0, 2.0, 2.0, 2.0])
 
 
 def check_model(model: Any, *, stress_range: float = 1.5, **sections: Any) -> None:
     """Check each update on random cells, with stresses of up to `stress_range` times the model's scale.
 
-    Each step starts halfway to `time.end`.
+    Each step starts halfway to `time.end`. A model with vectors or tensors is also run in a turning box.
     """
     spec = small_spec(plasticity=model, **sections)
     model = spec.plasticity
@@ -47,6 +46,11 @@ def check_model(model: Any, *, stress_range: float = 1.5, **sections: Any) -> No
     cells = replace(_random_cells(model, spec.material, stress_range), time=spec.time.end / 2)
     _check_moduli(model, cells)
     short, long = (replace(cells, step=_step_to_relax(model, cells, share)) for share in (1e-4, 1e-2))
+    if any(field.rank for field in model.state_fields()):
+        # A model that is independent of rate cannot start beyond its yield surface.
+        relaxed = _updated(model.relax, long)
+        relaxed.stress -= spec.material.stiffness @ relaxed.plastic_strain
+        check_rigid_rotation(model, relaxed)
     for update in (model.relax, model.relax_explicitly):
         for sample in (short, long):
             _check_update(model, update, sample)
@@ -70,7 +74,7 @@ def _to_second_order(model: PlasticityModel, inflow: dict[str, float]) -> _Updat
     """The update of a step with no load, so that it starts at the stress at which it would end."""
 
     def relax_to_second_order(cells: Cells) -> float | None:
-        flowing_in = {name: np.full_like(cells.last_rate, amount) for name, amount in inflow.items()}
+        flowing_in = {name: np.full_like(cells.state[name], amount) for name, amount in inflow.items()}
         garbage = np.full_like(cells.last_rate, np.nan)
         more = SecondOrderCells(
             **vars(cells), start_stress=cells.stress.copy(), inflow=flowing_in, stiffness=garbage
@@ -92,8 +96,12 @@ def _to_second_order(model: PlasticityModel, inflow: dict[str, float]) -> _Updat
 
 
 def _check_second_order(model: PlasticityModel, short: Cells, long: Cells) -> None:
-    diffusing = [field for field in model.state_fields() if field.diffusivity or field.plastic_diffusivity]
-    update = _to_second_order(model, {field.name: 0.0 for field in diffusing})
+    fed_fields = [
+        field
+        for field in model.state_fields()
+        if field.diffusivity or field.plastic_diffusivity or field.rank
+    ]
+    update = _to_second_order(model, {field.name: 0.0 for field in fed_fields})
     for sample in (short, long):
         _check_update(model, update, sample)
     # That rule is qsep's own. It rightly differs from backward Euler where no step is short enough.
@@ -101,7 +109,7 @@ def _check_second_order(model: PlasticityModel, short: Cells, long: Cells) -> No
         return
     _require_same(model, update, model.relax, short, "relax_to_second_order must agree with relax")
     without = _updated(update, short)
-    inflow = {field.name: _INFLOW * field.typical_size for field in diffusing}
+    inflow = {field.name: _INFLOW * field.typical_size for field in fed_fields}
     fed = _updated(_to_second_order(model, inflow), short)
     for name, amount in inflow.items():
         added = np.median(fed.state[name] - without.state[name])
@@ -115,8 +123,11 @@ def _random_cells(model: PlasticityModel, material: Material, stress_range: floa
     random, scale = np.random.default_rng(0), model.stress_scale() or 0.01 * material.shear
     state = {}
     for field in model.state_fields():
-        values = field.default + field.typical_size * random.uniform(-0.02, 0.02, _COUNT)
-        state[field.name] = np.where(field.allows(values), values, field.default)
+        default = field._pack(field.default)[..., None]
+        values = default + field.typical_size * random.uniform(-0.02, 0.02, (*default.shape[:-1], _COUNT))
+        state[field.name] = np.where(field.allows(values), values, default)
+        if field.rank:
+            state[field.name][:, :1] = default  # Or else it might drive a flow under no stress.
     cells = Cells(
         material, 1.0, random.normal(size=(6, _COUNT)), np.zeros(_COUNT), state, np.zeros((6, _COUNT))
     )
@@ -146,7 +157,7 @@ def _step_to_relax(model: PlasticityModel, cells: Cells, share: float) -> float:
 def _subset(cells: Cells, places: np.ndarray) -> Cells:
     """A copy, whose plastic strain is left for the model to fill."""
     stress, last_rate = np.ascontiguousarray(cells.stress[:, places]), cells.last_rate[places]
-    state = {name: values[places] for name, values in cells.state.items()}
+    state = {name: values.take(places, axis=-1) for name, values in cells.state.items()}
     garbage = np.full_like(stress, np.nan)
     return replace(cells, stress=stress, last_rate=last_rate, state=state, plastic_strain=garbage)
 
@@ -167,7 +178,7 @@ def _updated(update: _Update, cells: Cells) -> Cells:
         after.state.keys() == cells.state.keys(), "the state must hold the declared fields, and no others"
     )
     for name, values in after.state.items():
-        require_array(values, cells.last_rate.shape, name)
+        require_array(values, cells.state[name].shape, name)
     return after
 
 
@@ -181,16 +192,18 @@ def _check_update(model: PlasticityModel, update: _Update, cells: Cells) -> None
         for value in after.state[field.name][~field.allows(after.state[field.name])][:1]:
             raise ConformanceError(f"after {name}, {field.describe(value)}")
 
-    work = _WEIGHTS @ ((cells.stress - cells.material.stiffness @ strain) * strain)
+    work = contract(cells.stress - cells.material.stiffness @ strain, strain)
     least = -1e-9 * largest * np.abs(cells.stress).max()
     require(
         work.min() >= least, f"{name} must not have negative dissipation, but gives {work.min():.3g} J/m³"
     )
 
-    turn = congruence(matrix_exp(FULL_MATRIX - FULL_MATRIX.T))
-    turned = _updated(update, replace(cells, stress=turn @ cells.stress))
+    rotation = matrix_exp(FULL_MATRIX - FULL_MATRIX.T)
+    turn = congruence(rotation)
+    before, expected = (turned_state(each.state, rotation) for each in (cells, after))
+    turned = _updated(update, replace(cells, stress=turn @ cells.stress, state=before))
     rule = f"{name} must be frame indifferent"
-    _require_equal(turned, replace(after, plastic_strain=turn @ strain), slice(None), rule)
+    _require_equal(turned, replace(after, plastic_strain=turn @ strain, state=expected), slice(None), rule)
 
     some = np.arange(_COUNT)[::-7]
     _require_equal(
@@ -202,7 +215,7 @@ def _require_equal(found: Cells, expected: Cells, places: slice | np.ndarray, ru
     largest = np.abs(expected.plastic_strain).max()
     require_close(found.plastic_strain, expected.plastic_strain[:, places], 1e-6, rule, size=largest)
     for name, values in expected.state.items():
-        require_close(found.state[name], values[places], 1e-6, f"{rule}, in {name}")
+        require_close(found.state[name], values[..., places], 1e-6, f"{rule}, in {name}")
 
 
 def _require_same(model: PlasticityModel, first: _Update, second: _Update, cells: Cells, rule: str) -> None:

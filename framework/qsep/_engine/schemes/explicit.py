@@ -2,7 +2,7 @@
 
     1. Relax.     ε, Δχ from σⁿ and χⁿ at fixed strain, by the model's `relax_explicitly`
     2. Carry.     σ* = F [σⁿ − Δt w·∇σⁿ + Δt (J σ + σ Jᵀ − tr(J) σ) − C : ε] Fᵀ / det F
-                  χ* = χⁿ + Δχ − Δt w·∇χⁿ
+                  χ* = χⁿ + Δχ − Δt w·∇χⁿ, turned if it is a vector or a tensor
     3. Diffuse.   χⁿ⁺¹ = χ* + Δt (k ∇²χⁿ + ∇k·∇χⁿ)
     4. Project.   σⁿ⁺¹ = σ* + Δt C : Dⁿ⁺¹, by the compact operator, so ∇·σⁿ⁺¹ ≈ 0
 
@@ -71,13 +71,15 @@ class Explicit(Scheme):
             elasticity.release_pushed(chunk, sample, push)
             for field in () if flow.has_strayed(chunk) else sample.state:
                 self._add_advection(chunk, field)
+            self.turning.find(chunk, sample.velocity, step)
+            flow.turn(chunk)
             flow.count(chunk)
             self.store(chunk)
         return flow.total()
 
     def _add_advection(self, chunk: Chunk, field: Field) -> None:
-        change = self.advection.advect(chunk, field, chunk.scratch("state advected", field.rank))
-        old, new = chunk.scratch("state before", field.rank), chunk.of(field)
+        change = self.advection.advect(chunk, field, chunk.scratch(f"{field.name} advected", field.rank))
+        old, new = chunk.scratch(f"{field.name} before", field.rank), chunk.of(field)
         chunk.pack(self.sample.now[field.name], old)
         change -= old
         new += change

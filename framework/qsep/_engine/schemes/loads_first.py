@@ -8,7 +8,8 @@ Given the velocity w of the middle of the step, each cell follows its material b
     Release.   σ* ← σ* − C : ε
     Diffuse.   χⁿ⁺¹ from χ*
 
-χ stands for the model's state. σ* still lacks the elastic load Δt C : D, which each scheme adds itself.
+χ stands for the model's state, whose vectors and tensors turn as they relax. σ* still lacks the elastic load
+Δt C : D, which each scheme adds itself.
 """
 
 from functools import reduce
@@ -53,8 +54,10 @@ class LoadsFirst(Scheme):
         for chunk in self.chunks:
             advection.find_moves(chunk)
             for field in sample.state:
-                advection.advect(chunk, field, chunk.of(field), self._ranges[field.name])
+                advection.advect(chunk, field, chunk.of(field), self._ranges.get(field.name))
+            self.turning.find(chunk, velocity, step)
             self.relax_chunk(chunk, step, velocity, damping)
+            self.turning.correct(chunk)
             self.diffusion.note_flow(chunk)
             self.store(chunk)
         tally = reduce(Tally.beside, (flow.total() for flow in self.flows))
@@ -93,10 +96,11 @@ class LoadsFirst(Scheme):
         self._ranges = self._ranges_in(sample.summarise(sample.now))
 
     def _ranges_in(self, summary: dict[str, float]) -> dict[str, tuple[float, float]]:
-        """Advection may make no new extreme."""
+        """Advection may make no new extreme of a scalar."""
         return {
             field.name: (summary[f"{field.name}_min"], summary[f"{field.name}_max"])
-            for field in self.sample.state
+            for field in self.sample.state_fields
+            if not field.rank
         }
 
     def _diffuse(self, tally: Tally) -> dict[str, float]:

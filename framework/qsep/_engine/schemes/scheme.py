@@ -20,6 +20,7 @@ from ..loading import Loading
 from ..sample import Sample
 from ..step import Geometry, Step
 from ..transport.advection import Advection
+from ..transport.turning import Turning
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,7 @@ class Scheme(ABC):
         self.elasticity, self.flow = self.elasticities[0], self.flows[0]
         self.loading = Loading(spec, sample, motion, self.elasticity)
         self.advection = Advection(sample, self.advects_to_second_order)
+        self.turning = Turning(sample)
         self.control = StepControl(spec, self.limits(spec))
 
     @abstractmethod

@@ -1,0 +1,50 @@
+"""Every time scheme, for a NumPy model that flows in any direction."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from .extrapolation import relax_by_extrapolation
+from .plasticity import Cells, Conditions, PlasticityModel, SecondOrderCells, State
+from .return_map import ReturnMap
+
+
+class TensorModel(PlasticityModel):
+    """Dpl = λ N, where λ ≥ 0 makes the overstress vanish, or is 0 if that is negative.
+
+    Give N, the overstress and the state's rates as functions of arrays whose last axis runs over cells.
+    `stress` is the whole tensor, (6, n). A subclass may replace `relax` with a faster implicit step,
+    which qsep then takes to second order.
+    """
+
+    @abstractmethod
+    def stress_scale(self) -> float:
+        """A typical flow stress in Pa, against which errors are weighed."""
+
+    @abstractmethod
+    def flow_direction(self, stress: np.ndarray, state: Conditions) -> np.ndarray:
+        """N, as (6, n). If its size is 1, λ is d. It is asked for only in cells that flow."""
+
+    @abstractmethod
+    def overstress(self, stress: np.ndarray, rate: np.ndarray, state: Conditions) -> np.ndarray:
+        """The stress beyond what flow at the rate λ needs, in any unit. It must not rise with λ."""
+
+    def state_rates(self, stress: np.ndarray, flow: np.ndarray, state: Conditions) -> State:
+        """The objective rate of each state field that changes, given Dpl."""
+        return {}
+
+    def relax(self, cells: Cells) -> float | None:
+        """Backward Euler, in the stress and the state together."""
+        # Overflow is met on the way to a root. A NaN in the result makes the engine reject the step.
+        with np.errstate(all="ignore"):
+            ReturnMap(self, cells).solve()
+        return None
+
+    def relax_to_second_order(self, cells: SecondOrderCells) -> float | None:
+        """Twice the result of two half steps of `relax`, less that of a whole one."""
+        with np.errstate(all="ignore"):
+            return relax_by_extrapolation(cells, self.relax, self.state_fields(), self.stress_scale())
+
+    @property
+    def second_order(self) -> bool:
+        return True
