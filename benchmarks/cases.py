@@ -36,6 +36,11 @@ def flowing(n: int, steps: int = 30) -> dict[str, Any]:
     return {**case, "output": {"frames": 1}}
 
 
+def yielding(n: int) -> dict[str, Any]:
+    """The random study from rest, with adaptive steps, until a void would have flow all round it."""
+    return {**random_study(n), "time": {"end": "1.3e5 t_s"}, "output": {"frames": 1}}
+
+
 def measure(case: dict[str, Any], overrides: Any = None, ranks: int = 1, threads: int | None = CORES) -> Any:
     """The median `step` in seconds, its `cost` in ns a cell, and the largest `peak` bytes of a rank."""
     launcher = [str(Path(sys.executable).with_name("mpiexec")), "-n", str(ranks)] if ranks > 1 else []
@@ -61,6 +66,7 @@ def _report(job: dict[str, Any]) -> None:
         assert result.history["plastic_rate"][-1] > 0, "the sample does not flow"
         step = statistics.median(after - before for before, after in itertools.pairwise(times[2:]))
         cells = math.prod(result.grid.cells)
+        report["iterations"] = statistics.median(map(float, result.history["iterations"]))
         report.update(step=step, cost=1e9 * step / cells, cells=cells, whole=time.perf_counter() - start)
     os.write(1, json.dumps(report).encode() + b"\n")
 

@@ -14,7 +14,7 @@ import numpy as np
 
 import peer
 import qsep
-from cases import flowing, measure, random_study
+from cases import flowing, measure, random_study, yielding
 
 PUBLISHED = {"time.scheme": "explicit", "time.step": "200 t_s"}
 EXAMPLE_MODEL = {"plasticity": "thixotropic", "initial": {"stress": flowing(2)["initial"]["stress"]}}
@@ -34,6 +34,12 @@ def command(*arguments: object) -> tuple[float, str]:
 def saved(case: dict[str, object], folder: Path) -> Path:
     (folder / "spec.json").write_text(json.dumps(case))
     return folder / "spec.json"
+
+
+def predicted_bytes(case: dict[str, object], folder: Path) -> float:
+    found = re.search(r"[Mm]emory\D*([\d.]+) ([MG])iB", command("check", saved(case, folder))[1])
+    assert found
+    return float(found[1]) * {"M": 2**20, "G": 2**30}[found[2]]
 
 
 def steps(theirs: float, folder: Path) -> None:
@@ -65,9 +71,29 @@ def sizes(theirs: float, folder: Path) -> None:
     figure = f"{small['cost']:.0f} to {large['cost']:.0f} ns, {large['cost'] / small['cost']:.2f}×"
     row("cost of a cell and step, from 64×64×32 to 256×256×128", figure, "1.5×")
     row("peak memory at 256×256×128", f"{large['peak'] / large['cells']:.0f} bytes a cell", "240")
-    predicted = re.search(r"[Mm]emory\D*([\d.]+) GiB", command("check", saved(flowing(256), folder))[1])
-    assert predicted
-    row("`qsep check`'s prediction of it", f"{float(predicted[1]) * 2**30 / large['peak'] - 1:+.0%}", "±20%")
+    row(
+        "`qsep check`'s prediction of it",
+        f"{predicted_bytes(flowing(256), folder) / large['peak'] - 1:+.0%}",
+        "±20%",
+    )
+
+
+def voids(theirs: float, folder: Path) -> None:
+    pore = {"phases": [{"shape": {"kind": "sphere", "radius": "2.5 mm"}, "material": "void"}]}
+    uniform, porous = measure(flowing(128)), {n: measure(yielding(n), pore) for n in (32, 64, 128)}
+    large = porous[128]
+    row("a step at 128×128×64 with a void", f"{large['cost'] / uniform['cost']:.1f} uniform ones", "6")
+    figure = ", ".join(f"{report['iterations']:.1f}" for report in porous.values())
+    row("its iterations, at 32, 64 and 128 cells along x", figure, "no growth")
+    idle = measure(flowing(8))["peak"]
+    whole, arrays = large["peak"] / large["cells"], (large["peak"] - idle) / large["cells"]
+    figure = f"{whole:.0f}, or {arrays:.0f} beyond a tiny run's"
+    row("its bytes a cell", figure, "340")
+    row(
+        "`qsep check`'s prediction of that",
+        f"{predicted_bytes(yielding(128) | pore, folder) / large['peak'] - 1:+.0%}",
+        "±20%",
+    )
 
 
 def ranks(theirs: float, folder: Path) -> None:
@@ -110,7 +136,7 @@ def accuracy(n: int) -> None:
     row(f"its rms error in χ at {n}×{n}×{n // 2}, against tolerance 1e-4", figure, "less")
 
 
-GROUPS = {group.__name__: group for group in (steps, sizes, ranks, start_up, study)}
+GROUPS = {group.__name__: group for group in (steps, sizes, voids, ranks, start_up, study)}
 
 
 def main() -> None:

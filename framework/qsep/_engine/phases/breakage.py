@@ -9,7 +9,7 @@ from .connectivity import spanned_directions
 from .mixture import Mixture
 
 # Of a cell, for it to hold its neighbours together.
-_HOLDING_SHARE = 0.25
+_HOLDING_SHARE = 0.5
 # Of the greatest mean stress so far.
 _SPENT_SHARE = 0.05
 
