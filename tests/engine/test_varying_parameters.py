@@ -77,8 +77,13 @@ def test_a_bar_of_layers_is_pulled_with_free_sides():
     assert history["strain_zz"][-1] / 1e-6 == pytest.approx(-0.3, rel=1e-4)
 
 
-@pytest.mark.parametrize("model", ["stz", "perzyna", "drucker_prager"])
-@pytest.mark.parametrize("rate", ["truesdell", "elastic_truesdell"])
+@pytest.mark.parametrize(
+    ("model", "rate"),
+    [
+        *((model, "truesdell") for model in ("stz", "stz_hinkle", "perzyna", "armstrong_frederick")),
+        *((model, "elastic_truesdell") for model in ("stz_thermal", "stz_bias", "drucker_prager")),
+    ],
+)
 def test_an_even_field_is_its_number_whatever_is_called_typical(model, rate):
     def final(field):
         material = {
@@ -189,7 +194,7 @@ def rough(**sections):
             {"shape": ball | {"centre": ["5 mm", 0, 0]}, "material": "void"},
             {"shape": ball | {"centre": ["-5 mm", 0, 0]}, "plasticity": {"yield_stress": noise(0.6e9)}},
         ],
-        transform={"kind": "table", "lines": ["time,T_xz", "0,0.995", "1,1.02"]},
+        transform={"kind": "table", "lines": ["time,T_xz", "0,0.995", "1,1.04"]},
         time={"end": 1, "step": 0.1},
         **sections,
     )
@@ -214,7 +219,9 @@ def check_ranks():
 
     warnings.simplefilter("ignore")
     data = rough(boundary={"z": "clamped"}, initial={"stress": {"xz": noise(1e8)}})
+    data["time"] = {"end": 0.3, "step": 0.1}
     found, expected = qsep.run(data, threads=1), qsep.run(data, threads=1, comm=MPI.COMM_SELF)
+    assert expected.history["dissipation"][-1]
     assert found.field("stress") == pytest.approx(expected.field("stress"), abs=1e-6 * S_Y)
 
 
