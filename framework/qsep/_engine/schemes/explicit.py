@@ -20,7 +20,7 @@ from ..elasticity.projection import Projection, solver_bytes
 from ..flow import Tally, start_stress
 from ..sample import Sample
 from ..step import Step
-from ..transport.diffusion import solve_components
+from ..transport.diffusion import work_components
 from ..transport.published_diffusion import PublishedDiffusion
 from .scheme import Outcome, Scheme
 
@@ -36,7 +36,9 @@ class Explicit(Scheme):
     def attempt(self, now: Instant, end: float) -> Outcome:
         step = self.loading.step(now, end)
         self.loading.walls.hold(step.walls)
+        self.ledger.open()
         tally = self._relax_and_carry(step)
+        self.ledger.balance()
         self.diffusion.add(step, tally.fastest_rate)
         state = self.sample.summarise(self.sample.next)
         step, after = self.loading.conclude(step, now, tally.stress)
@@ -54,7 +56,7 @@ class Explicit(Scheme):
 
     @classmethod
     def extra_components(cls, spec: Spec) -> int:
-        return solve_components(state_in(spec))
+        return work_components(state_in(spec))
 
     def _relax_and_carry(self, step: Step) -> Tally:
         sample, advection, elasticity, flow = self.sample, self.advection, self.elasticity, self.flow
@@ -79,6 +81,7 @@ class Explicit(Scheme):
 
     def _add_advection(self, chunk: Chunk, field: Field) -> None:
         change = self.advection.advect(chunk, field, chunk.scratch(f"{field.name} advected", field.rank))
+        self.ledger.note(chunk, field, change)
         old, new = chunk.scratch(f"{field.name} before", field.rank), chunk.of(field)
         chunk.pack(self.sample.now[field.name], old)
         change -= old

@@ -26,7 +26,7 @@ from ..control import FIRST_ORDER, SECOND_ORDER, Limits, Usage
 from ..flow import Tally, start_stress
 from ..sample import Sample
 from ..step import Step
-from ..transport.diffusion import Diffusion, diffusing, solve_components
+from ..transport.diffusion import Diffusion, diffusing, work_components
 from .scheme import Outcome, Scheme
 
 
@@ -55,6 +55,7 @@ class LoadsFirst(Scheme):
             advection.find_moves(chunk)
             for field in sample.state:
                 advection.advect(chunk, field, chunk.of(field), self._ranges.get(field.name))
+                self.ledger.note(chunk, field, chunk.of(field))
             self.turning.find(chunk, velocity, step)
             self.relax_chunk(chunk, step, velocity, damping)
             self.turning.correct(chunk)
@@ -62,6 +63,7 @@ class LoadsFirst(Scheme):
             self.store(chunk)
         tally = reduce(Tally.beside, (flow.total() for flow in self.flows))
         usage = self.control.judge(tally.error, plastic_strain=tally.fastest_rate * step.length)
+        self.ledger.balance()
         return tally, self._diffuse(tally), usage
 
     def relax_chunk(self, chunk: Chunk, step: Step, velocity: np.ndarray, damping: list[float]) -> None:
@@ -74,6 +76,7 @@ class LoadsFirst(Scheme):
 
     def accept(self, outcome: Outcome) -> None:
         self._fastest_rate, self._ranges = outcome.tally.fastest_rate, self._ranges_in(outcome.state)
+        self.ledger.open()
 
     def restore(self, memory: dict[str, Any] | None) -> None:
         self._survey()
@@ -87,13 +90,14 @@ class LoadsFirst(Scheme):
 
     @classmethod
     def extra_components(cls, spec: Spec) -> int:
-        return len(diffusing(state_in(spec))) + solve_components(state_in(spec))
+        return len(diffusing(state_in(spec))) + work_components(state_in(spec))
 
     def _survey(self) -> None:
         sample, block = self.sample, self.sample.block
         *_, mine = field_kernels.summarise(sample.now[PLASTIC_RATE.name], block.rows, block.row_length)
         self._fastest_rate = max(block.ranks.gather_all(mine))
         self._ranges = self._ranges_in(sample.summarise(sample.now))
+        self.ledger.open()
 
     def _ranges_in(self, summary: dict[str, float]) -> dict[str, tuple[float, float]]:
         """Advection may make no new extreme of a scalar."""

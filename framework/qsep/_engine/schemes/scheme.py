@@ -21,6 +21,7 @@ from ..sample import Sample
 from ..step import Geometry, Step
 from ..transport.advection import Advection
 from ..transport.turning import Turning
+from ..transport.ledger import Ledger
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,7 @@ class Scheme(ABC):
         self.loading = Loading(spec, sample, motion, self.elasticity)
         self.advection = Advection(sample, self.advects_to_second_order)
         self.turning = Turning(sample)
+        self.ledger = Ledger(sample)
         self.control = StepControl(spec, self.limits(spec))
 
     @abstractmethod

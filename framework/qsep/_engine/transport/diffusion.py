@@ -26,12 +26,14 @@ from ..sample import Sample
 from ..step import Rejected, Step
 from . import diffusion_kernels
 from .diffusion_solve import SOLVE_COMPONENTS, DiffusionSolve
+from .ledger import take_back
 from .links import Links, links_of
 from .media import Ends, Medium, UniformMedium
 
 require_compiled(diffusion_kernels)
 
 _SAFETY = 0.8
+_SPARES = 2
 MOST_CYCLES = 1000
 # Beyond this a solve is the quicker. It is not for a diffusivity that varies as much as the plastic rate.
 _MOST_CYCLES_IF_CONSTANT = 50
@@ -50,9 +52,10 @@ def diffusing(fields: tuple[StateField, ...]) -> list[StateField]:
     return [field for field in fields if field.diffusivity or field.plastic_diffusivity]
 
 
-def solve_components(fields: tuple[StateField, ...]) -> int:
-    """Of the fields that diffusion may come to need, if it is fast."""
-    return (SOLVE_COMPONENTS + 2) * any(field.diffusivity for field in fields)
+def work_components(fields: tuple[StateField, ...]) -> int:
+    """Of the ledger's fields, and of those that diffusion may come to need if it is fast."""
+    solving = (SOLVE_COMPONENTS + _SPARES) * any(field.diffusivity for field in fields)
+    return solving + sum(bool(field.capacity) for field in fields)
 
 
 class Diffuser:
@@ -109,10 +112,10 @@ class Diffuser:
         if self.cycles == 1:
             return medium.spread(start, 1.0, (float(add), 0.0), out)
         if self._spare is None:
-            self._spare = block.field(2)
+            self._spare = block.field(_SPARES)
         block.combine(-1.0, start, float(add), out)
         for count in range(int(self.cycles) - 1):
-            medium.spread(start, share, (0.0, 1.0), start := self._spare[count % 2, None])
+            medium.spread(start, share, (0.0, 1.0), start := self._spare[count % _SPARES, None])
             if source is not None:
                 block.combine(share, source, 1.0, start)
         medium.spread(start, share, (1.0, 1.0), out)
@@ -120,7 +123,7 @@ class Diffuser:
             block.combine(share - 1, source, 1.0, out)
 
     def _add_within(self, change: np.ndarray, bounds: tuple[float, float], out: np.ndarray) -> None:
-        """What clipping adds is taken from the cells that gained, and what it loses goes the other way."""
+        """Add the change, and clip the sum without changing its total."""
         block, capacity = self._block, self.medium.capacity
         block.combine(1.0, change, 1.0, out)
         _, least, most = field_kernels.summarise(out, block.rows, block.row_length)
@@ -129,9 +132,9 @@ class Diffuser:
         values, weights = block.stored(out), 1.0 if capacity is None else block.stored(capacity)
         added = values.clip(*bounds) - values
         values += added
-        if not self.medium.ends.fixed and (excess := block.ranks.total(np.sum(weights * added))):
-            given = np.maximum(math.copysign(1.0, excess) * (block.stored(change) + added), 0.0)
-            values -= given * (excess / max(block.ranks.total(np.sum(weights * given)), abs(excess)))
+        if not self.medium.ends.fixed:
+            excess = block.ranks.total(np.sum(weights * added))
+            take_back(block, excess, block.stored(change) + added, weights, values)
         out.clip(*bounds, out=out)
 
 
