@@ -12,6 +12,12 @@ class _Hashable(dict):
         return hash(frozenset(self))
 
 
+def _by_name(value: Any) -> Any:
+    if not isinstance(value, dict):
+        raise ValueError('must name each field, as in {"temperature": "300 K"}')
+    return value
+
+
 def _one_or_two(value: Any) -> Any:
     if not isinstance(value, list | tuple):
         return value
@@ -22,6 +28,7 @@ def _one_or_two(value: Any) -> Any:
 
 FixedState = Annotated[
     dict[str, Annotated[Any, BeforeValidator(_one_or_two)]],
+    BeforeValidator(_by_name),
     AfterValidator(_Hashable),
     Field(validate_default=True),
 ]

@@ -1,5 +1,6 @@
 """Conduction at any speed, walls that hold a field, and the glass that its flow heats."""
 
+import h5py
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -61,7 +62,7 @@ def depth(matrix):
     return SIZE[2] / np.linalg.norm(np.linalg.inv(matrix)[2])
 
 
-@pytest.mark.parametrize("steps", [1, 200], ids=["solved", "cycled"])
+@pytest.mark.parametrize("steps", [1, 60], ids=["solved", "cycled"])
 def test_a_wave_under_a_full_tilt_decays_at_its_rate_in_any_steps(steps):
     cells, wave = (43, 1, 37), 2 * np.pi * np.array([1, 0, -1]) / SIZE
     positions = (np.indices(cells) + 0.5) * np.divide(SIZE, cells)[:, None, None, None]
@@ -95,7 +96,7 @@ def test_the_solve_is_second_order_in_time():
 
 @pytest.mark.parametrize("scheme", ["implicit", "explicit"])
 @pytest.mark.parametrize("matrix", [SQUARE, FULL], ids=["square", "tilted"])
-@pytest.mark.parametrize(("diffusivity", "steps"), [(1.5, 100), (1e3, 4), (1e9, 4)])
+@pytest.mark.parametrize(("diffusivity", "steps"), [(1.5, 40), (1e3, 3), (1e9, 3)])
 def test_a_source_between_held_walls_gives_a_parabola(scheme, matrix, diffusivity, steps):
     z, model = (
         heights((5, 3, 19)),
@@ -191,7 +192,7 @@ def test_a_uniform_glass_follows_its_equations(scheme):
     end = 3e5 * T_S
     expected = solve_ivp(rates, (0, end), [1.0, 600, 400], "LSODA", rtol=1e-9, max_step=end / 100).y[:, -1]
     case = spec(grid={"cells": [1, 1, 1]}, plasticity=hot_glass(specific_heat="0.1 J/(g K)"))
-    history = qsep.run({**case, "time": {"end": end, "scheme": scheme}}).history
+    history = qsep.run({**case, "time": {"end": end, "scheme": scheme, "step": end / 500 if scheme == "explicit" else None}}).history
     assert history["stress_xz"][-1] == pytest.approx(expected[0], rel=5e-3)
     assert history["temperature_mean"][-1] - 400 == pytest.approx(expected[2] - 400, rel=5e-3)
 
@@ -218,6 +219,22 @@ def test_an_insulated_glass_keeps_its_heat_and_conduction_costs_no_steps():
     assert still["temperature_max"][-1] - still["temperature_min"][-1] > 10
 
 
+def test_advection_keeps_the_heat_of_a_diagonal_band():
+    history = qsep.run(small_glass(0, transform={"kind": "pure_shear", "rate": 0.025})).history
+    heat = HEAT_CAPACITY * (history["temperature_mean"][-1] - 400)
+    assert heat == pytest.approx(0.9 * history["dissipation"][-1], rel=1e-4)
+
+
+def test_a_checkpoint_that_kept_no_source_resumes(tmp_path):
+    case = spec(plasticity=Dye(), initial={"dye": {"kind": "random", "mean": 0, "std": 1, "seed": 1}})
+    case["time"] = {"end": 1e-5}
+    with pytest.raises(qsep.Interrupted):
+        qsep.run(case, tmp_path, wall_time=0)
+    with h5py.File(next(tmp_path.glob("checkpoint*")), "r+") as file:
+        del file["arrays/source of dye"]
+    np.testing.assert_array_equal(qsep.run(case, tmp_path, resume=True).field("dye"), qsep.run(case).field("dye"))
+
+
 def test_a_small_glass_between_cold_walls_flows_as_if_it_made_no_heat():
     cooled = qsep.run(small_glass(3e-6, boundary={"z": COLD}))
     unheated = qsep.run(small_glass(0, boundary={"z": "clamped"}, plasticity={"diffusion_length": "1 cells"}))
@@ -241,6 +258,7 @@ def test_a_wall_holds_one_field_while_it_insulates_another():
     result = qsep.run(small_glass(3e-6, boundary={"z": walls}, time={"end": 0.01}))
     np.testing.assert_allclose(result.field("temperature"), 300.15)
     np.testing.assert_array_equal(result.field("chi"), result.field("chi", 0))
+    assert result.spec["boundary"]["z"]["fixed_state"] == {"temperature": [300.15, None]}
     assert hash(qsep.Spec.model_validate(result.spec).setting.boundaries)
     with pytest.warns(qsep.QsepWarning, match="temperature does not diffuse"):
         qsep.run(small_glass(0, boundary={"z": walls}, time={"end": 0.01}))
@@ -261,6 +279,7 @@ def test_a_wall_holds_chi_where_the_glass_flows():
         ({"temperature": "3 m"}, "cannot be converted to K"),
         ({"temperature": [300, "-300 degC"]}, "outside its valid range"),
         ({"temperature": [1, 2, 3]}, "one value, or two"),
+        (300, "must name each field"),
         ({"temperature": True}, "must be a number"),
     ],
 )

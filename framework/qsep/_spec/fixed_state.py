@@ -1,6 +1,7 @@
 """The values at which walls hold state fields."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 from .._base.errors import suggest
 from .._interfaces.boundary import BoundaryCondition
@@ -23,6 +24,14 @@ def fixed_values(boundaries: Sequence[BoundaryCondition], field: StateField) -> 
         for axis, boundary in enumerate(boundaries)
         for upper, value in _read(boundary, field).items()
     }
+
+
+def put_in_si_units(data: dict[str, Any], boundary: BoundaryCondition, fields: Sequence[StateField]) -> None:
+    """Resolve the key `fixed_state` in a boundary's JSON data."""
+    for field in fields:
+        if field.name in boundary.state_on_walls() and isinstance(data.get("fixed_state"), dict):
+            lower, upper = map(_read(boundary, field).get, (0, 1))
+            data["fixed_state"][field.name] = lower if lower == upper else [lower, upper]
 
 
 def _check(boundary: BoundaryCondition, name: str, fields: dict[str, StateField]) -> None:

@@ -24,7 +24,7 @@ from .._values.material import Material
 from .._values.section import Mistake, Section, invalid
 from .._values.types import Count
 from .._values.units import context
-from .fixed_state import fixed_state_mistakes
+from .fixed_state import fixed_state_mistakes, put_in_si_units
 from .initial import Initial, read_initial, show_start
 from .parameters import (
     Parameter,
@@ -365,6 +365,8 @@ class Spec(Section):
         versions.update(origins[kind] for kind in origins if any(issubclass(ours, kind) for ours in used))
         data = self.model_dump(mode="json", by_alias=True)
         data["material"] = {key: value for key, value in data["material"].items() if value is not None}
+        for axis, boundary in zip("xyz", self.setting.boundaries):
+            put_in_si_units(data["boundary"][axis], boundary, state_in(self))
         return {**data, "versions": versions}
 
 
