@@ -11,7 +11,9 @@ SPEC = {
     "grid": {"cells": [64, 1, 32], "size": ["400 nm", "400 nm", "200 nm"]},
     "plasticity": {"kind": "stz_thermal", "diffusion_length": "1.5 cells"},
     "transform": {"kind": "simple_shear", "rate": "0.05 / s"},
-    "initial": {"chi": {"kind": "random", "mean": 550, "std": 15, "correlation_length": "3 cells", "seed": 1}},
+    "initial": {
+        "chi": {"kind": "random", "mean": 550, "std": 15, "correlation_length": "3 cells", "seed": 1}
+    },
     "time": {"end": "3 s"},
     "output": {"frames": 4},
 }
@@ -39,4 +41,7 @@ def measure(overrides: dict) -> str:
 if __name__ == "__main__":
     for name, case in CASES.items():
         for diffusivity in (0, 3e-6):
-            print(f"{name}, {diffusivity} m²/s:", measure({**case, "plasticity.thermal_diffusivity": diffusivity}))
+            print(
+                f"{name}, {diffusivity} m²/s:",
+                measure({**case, "plasticity.thermal_diffusivity": diffusivity}),
+            )

@@ -96,7 +96,7 @@ def test_the_solve_is_second_order_in_time():
 
 @pytest.mark.parametrize("scheme", ["implicit", "explicit"])
 @pytest.mark.parametrize("matrix", [SQUARE, FULL], ids=["square", "tilted"])
-@pytest.mark.parametrize(("diffusivity", "steps"), [(1.5, 40), (1e3, 3), (1e9, 3)])
+@pytest.mark.parametrize(("diffusivity", "steps"), [(1.5, 40), (1e3, 3), (1e11, 3)])
 def test_a_source_between_held_walls_gives_a_parabola(scheme, matrix, diffusivity, steps):
     z, model = (
         heights((5, 3, 19)),
@@ -192,7 +192,9 @@ def test_a_uniform_glass_follows_its_equations(scheme):
     end = 3e5 * T_S
     expected = solve_ivp(rates, (0, end), [1.0, 600, 400], "LSODA", rtol=1e-9, max_step=end / 100).y[:, -1]
     case = spec(grid={"cells": [1, 1, 1]}, plasticity=hot_glass(specific_heat="0.1 J/(g K)"))
-    history = qsep.run({**case, "time": {"end": end, "scheme": scheme, "step": end / 500 if scheme == "explicit" else None}}).history
+    history = qsep.run(
+        {**case, "time": {"end": end, "scheme": scheme, "step": end / 500 if scheme == "explicit" else None}}
+    ).history
     assert history["stress_xz"][-1] == pytest.approx(expected[0], rel=5e-3)
     assert history["temperature_mean"][-1] - 400 == pytest.approx(expected[2] - 400, rel=5e-3)
 
@@ -232,7 +234,9 @@ def test_a_checkpoint_that_kept_no_source_resumes(tmp_path):
         qsep.run(case, tmp_path, wall_time=0)
     with h5py.File(next(tmp_path.glob("checkpoint*")), "r+") as file:
         del file["arrays/source of dye"]
-    np.testing.assert_array_equal(qsep.run(case, tmp_path, resume=True).field("dye"), qsep.run(case).field("dye"))
+    np.testing.assert_array_equal(
+        qsep.run(case, tmp_path, resume=True).field("dye"), qsep.run(case).field("dye")
+    )
 
 
 def test_a_small_glass_between_cold_walls_flows_as_if_it_made_no_heat():

@@ -64,7 +64,7 @@ class StateField:
         if self.objective_rate not in OBJECTIVE_RATES:
             hint = suggest(str(self.objective_rate), OBJECTIVE_RATES)
             raise ValueError(f"has the unknown objective_rate {self.objective_rate!r}. {hint}")
-        if self.rank and (self.diffusivity or self.plastic_diffusivity):
+        if self.rank and (self.diffusivity or self.plastic_diffusivity or self.capacity):
             raise ValueError("cannot diffuse, since it is not a scalar")
         if self.rank and (self.lower, self.upper) != (-math.inf, math.inf):
             raise ValueError("cannot have a range, since its components change as it turns")

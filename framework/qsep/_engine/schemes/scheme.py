@@ -20,8 +20,8 @@ from ..loading import Loading
 from ..sample import Sample
 from ..step import Geometry, Step
 from ..transport.advection import Advection
-from ..transport.turning import Turning
 from ..transport.ledger import Ledger
+from ..transport.turning import Turning
 
 
 @dataclass(frozen=True)

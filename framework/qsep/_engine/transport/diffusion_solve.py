@@ -23,8 +23,9 @@ _WEIGHTS = (0.0, 0.55, -3.65, 6.65, -2.55)  # Of f after each sub-step.
 _TOLERANCE, _ROUGH_TOLERANCE = 1e-6, 1e-3
 _MOST_ITERATIONS, _FEW_TRIES = 2000, 5
 _ROUNDING = 1e-10  # The least contrast, as a share of the field.
-# Faster diffusion is slowed to this, which is as instantaneous. Rounding would otherwise swamp the capacity.
-_GREATEST_NUMBER = 1e12
+# Faster diffusion is slowed to these, which are as instantaneous, or rounding would swamp the field's total.
+# The second is for phases, where voids may cut off parts that each keep their own.
+_GREATEST_NUMBER, _GREATEST_IN_PARTS = 1e20, 1e12
 _FIELDS = 5
 # With the transforms' arrays.
 SOLVE_COMPONENTS = _FIELDS + 4
@@ -61,7 +62,8 @@ class DiffusionSolve:
         if medium.ends not in self._modes:
             self._modes[medium.ends] = Modes(self._block, medium.ends)
         self._medium, self._own_modes = medium, self._modes[medium.ends]
-        self._slowing = min(1.0, _GREATEST_NUMBER / medium.number)
+        greatest = _GREATEST_NUMBER if medium.capacity is None else _GREATEST_IN_PARTS
+        self._slowing = min(1.0, greatest / medium.number)
         conductivity = medium.conductivity()
         self._is_uniform = np.isscalar(conductivity)
         self._is_exact = self._is_uniform and self._own_modes.are_exact(medium.links)
