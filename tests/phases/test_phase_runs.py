@@ -19,6 +19,7 @@ DENDRITE = {
     "material": {"bulk_modulus": "110 GPa", "shear_modulus": "28 GPa"},
     "plasticity": {"kind": "perzyna", "yield_stress": "0.5 GPa"},
 }
+RAMP = {"kind": "mixed", "gradient": [[None, None, None], [0, None, None], [0, 0, None]]}
 SQUEEZE = {"kind": "velocity_gradient", "matrix": [["-2e-7 / t_s", 0, 0], [0, 0, 0], [0, 0, "-2e-7 / t_s"]]}
 
 
@@ -146,7 +147,10 @@ def test_a_rate_independent_bar_takes_a_sudden_load():
     pull = {"kind": "creep", "component": "xx", "stress": "0.6 GPa"}
     result = qsep.run(notched_bar(16, 0.001, transform=pull, plasticity="drucker_prager", initial={}))
     assert result.history["stress_xx"][-1] == pytest.approx(0.6e9, rel=1e-3)
-    assert result.history["accumulated_strain_max"][-1] > 1e-3
+    ramp = {**RAMP, "stress": [[{"start": 0, "rate": 0.6e9 / result.times[-1]}, 0, 0], [0, 0, 0], [0, 0, 0]]}
+    slow = qsep.run(notched_bar(16, 0.001, transform=ramp, plasticity="drucker_prager", initial={}))
+    for column, share in (("strain_xx", 0.01), ("accumulated_strain_max", 0.1)):
+        assert result.history[column][-1] == pytest.approx(slow.history[column][-1], rel=share)
 
 
 def test_a_broken_bar_between_walls_ends_cleanly_and_says_so(tmp_path):

@@ -23,6 +23,10 @@ _SHORTEST_SHARE_OF_THE_TIME = 1e-12
 _ROUNDING = 1e-9
 # A retry that keeps this share of the last try's excess has met a jump.
 _JUMP_SHARE = 0.9
+_SUDDEN = (
+    " If a held stress is the cause, it may be more than the sample can bear. A rate-independent model needs"
+    " a viscosity, or a ramp, to be loaded beyond yield."
+)
 
 
 class Limits(NamedTuple):
@@ -125,4 +129,5 @@ class StepControl:
         self.wanted, self._first_try = step * fault.fraction, self._first_try or step
         if self.fixed or tries >= fault.tries or self.wanted < _SHORTEST_SHARE_OF_THE_TIME * time:
             why = "The step is fixed" if self.fixed else f"Steps as short as {step:.3g} s did not help"
-            raise RunError(f"At t = {time:.6g} s, {fault}. {why}.")
+            is_sudden = not self.fixed and self._refused_excess < math.inf
+            raise RunError(f"At t = {time:.6g} s, {fault}. {why}.{_SUDDEN * is_sudden}")

@@ -39,10 +39,10 @@ class Closure:
         if not mixture.has_voids or _pressure_from_all_sides(now.stress) < _BOX_PRESSURE * self._shear:
             return
         filled = block.interior(mixture.shares(mixture.solids))[0]
-        cut = np.nonzero((filled > 0) & (filled < 1))
-        shares = block.interior(mixture.fractions)[:, *cut]
+        cut = (filled > 0) & (filled < 1)
+        shares = block.interior(mixture.fractions)[:, cut]
         stress = sum(
-            share * block.interior(old[solid.stress.name])[:, *cut]
+            share * block.interior(old[solid.stress.name])[:, cut]
             for share, solid in zip(shares, mixture.solids)
         )
         pressure = _pressure_from_all_sides(to_matrix((stress / filled[cut]).T))
