@@ -30,8 +30,8 @@ from .elasticity import Elasticity
 from .projection import bind_solver
 from .varying import VaryingElasticity
 
-# The void's moduli, as shares of the softest solid's.
-_VOID_STIFFNESS, _VOID_DRAG = 0.02, 0.001
+# The void's moduli, as a share of the softest solid's, and the most of its forecast that it keeps.
+_VOID_STIFFNESS, _VOID_MEMORY = 0.02, 0.95
 # The residual is cut by this, since the next step projects what is left.
 _CUT = 0.25
 # Its rms, as a share of the stress, ends within these shares of the error that a step is allowed.
@@ -55,6 +55,8 @@ class Problem:
     geometry: Geometry
     walls: Any = None
     correction: Correction = lambda stress: None
+    # The solid's speed over that of a step before, if it has slowed. The void then slows as much.
+    slowing: float = 1.0
     iterations: int = 0
     # The rms of the stress that is out of balance, as a share of the stress.
     residual: float = 0.0
@@ -106,8 +108,8 @@ class VaryingProjection:
         self._mixture.add_up(list(zip(self._mixture.solids, problem.stresses)), 1 / dt, total)
         size = dt * math.sqrt(block.dot(total, total) / math.prod(block.cells))
         self._reference.force(total, problem.geometry, 1.0, self._residual)
-        box = problem.increment / dt
-        loaded = self._elasticity.force(problem.velocity, box, problem.geometry, _VOID_DRAG, self._image)
+        box, drag = problem.increment / dt, _VOID_STIFFNESS * (1 - _VOID_MEMORY * problem.slowing)
+        loaded = self._elasticity.force(problem.velocity, box, problem.geometry, drag, self._image)
         block.zero_walls(self._residual)
         self._direction.fill(0.0)
         varying_kernels.descend(

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..._base.errors import RunError, SolveError
+from ..._base.tensors import norm
 from ..._interfaces.transform import Instant, Motion
 from ..._spec.spec import Spec
 from ..._values.fields import PLASTIC_RATE, PLASTIC_STRAIN, SOLID_FRACTION, STRESS, Rank
@@ -49,6 +50,7 @@ class Composite(Forecasting):
             self.most_trust = _TRUST_BESIDE_A_VOID
         self.blend = Blend(self.mixture, sample.state)
         self.closure = Closure(spec, sample.block, self.mixture)
+        self._pace, self._slowing = 0.0, 1.0
         self.breakage = Breakage(sample.block, self.mixture)
 
     def attempt(self, now: Instant, end: float) -> Outcome:
@@ -105,7 +107,14 @@ class Composite(Forecasting):
         correction = partial(loading.motion.correction, step.end)
         stresses = self._stresses(sample.next)
         problem = Problem(
-            stresses, sample.next_velocity, step.increment, step.length, step.after, step.walls, correction
+            stresses,
+            sample.next_velocity,
+            step.increment,
+            step.length,
+            step.after,
+            step.walls,
+            correction,
+            self._slowing,
         )
         try:
             self.projection.solve(problem)
@@ -155,19 +164,23 @@ class Composite(Forecasting):
     def accept(self, outcome: Outcome) -> None:
         super().accept(outcome)
         self.breakage.observe(outcome.now)
+        before, now = outcome.before, outcome.now
+        pace = norm(now.strain - before.strain) / now.step + outcome.tally.rate
+        self._pace, self._slowing = pace, pace / self._pace if pace < self._pace else 1.0
 
     @property
     def ending(self) -> str:
         return self.breakage.message
 
     def memory(self) -> dict[str, Any]:
-        return {**super().memory(), "breakage": self.breakage.memory()}
+        return {**super().memory(), "breakage": self.breakage.memory(), "pace": [self._pace, self._slowing]}
 
     def restore(self, memory: dict[str, Any] | None) -> None:
         assert memory
         self.mixture.locate(self.sample.now)
         super().restore(memory)
         self.breakage.restore(memory["breakage"])
+        self._pace, self._slowing = memory["pace"]
 
     @classmethod
     def limits(cls, spec: Spec) -> Limits:
