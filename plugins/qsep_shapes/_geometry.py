@@ -16,6 +16,7 @@ Extent = Annotated[Length, Field(gt=0)]
 ORIGIN = (0.0, 0.0, 0.0)
 # Lengths that differ by less than this share of the box are equal.
 ROUNDING = 1e-9
+_MOST_LAPS = 20
 
 
 def varying_axes(setting: Setting) -> list[int]:
@@ -58,6 +59,10 @@ def images(region: Region, middle: Sequence[float], reach: Sequence[float]) -> I
     choices = []
     for axis, period in enumerate(setting.grid.size):
         repeats = setting.wraps[axis] and axis in varying_axes(setting)
+        if repeats and 2 * reach[axis] > _MOST_LAPS * period:
+            raise ValueError(
+                f"the shape wraps over {_MOST_LAPS} times round the box along {'xyz'[axis]}. Check the units"
+            )
         most = math.ceil(reach[axis] / period) if repeats else 0
         choices.append([nearest[axis] + image * period for image in range(-most, most + 1)])
     return map(list, itertools.product(*choices))

@@ -84,3 +84,9 @@ def nested(levels):
 def test_bad_input_names_its_cause(keys, cause):
     with pytest.raises(ValueError, match=cause):
         level(keys, setting([16] * 3, walls="xyz" if "jam" in cause else ""))
+
+
+def test_a_notch_far_wider_than_the_box_is_refused_at_once():
+    notch = {"kind": "notch", "tip": [0, 0, 1], "direction": "-z", "radius": 2}
+    with pytest.raises(ValueError, match="round the box along x"):
+        level(notch, setting([8, 8, 8], [1e-9, 8, 8]))
