@@ -210,3 +210,15 @@ def test_a_field_is_drawn_only_in_the_solids_that_have_it(composite_run, field, 
 def test_a_run_whose_model_is_not_installed_is_drawn_in_all_its_solid(composite_run, monkeypatch):
     monkeypatch.setitem(composite_run.spec["phases"][0], "plasticity", {"kind": "lost"})
     assert read_scalar(composite_run, "chi", -1).counted[[14, 7, 21], 0, 8].tolist() == [True, True, False]
+
+
+def test_a_hollow_is_dimmer_than_a_flat_face_or_a_bump_that_faces_the_same_way():
+    def brightness(distance):
+        image, screen = body(sample(distance), (0, 0))
+        return image[around_the_centre(screen, (0, 0)) < 0.04, :3].mean()
+
+    def flat(x):
+        return CENTRE[1] - x[..., 1]
+
+    assert brightness(ball) == pytest.approx(brightness(flat), rel=0.04)
+    assert brightness(lambda x: np.maximum(flat(x), -ball(x))) < 0.8 * brightness(flat)

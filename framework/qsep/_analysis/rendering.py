@@ -6,15 +6,16 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
-from matplotlib.transforms import Affine2D
+from matplotlib.transforms import Affine2D, ScaledTranslation
 from PIL import Image
 
 from .._base.errors import SpecError
@@ -41,6 +42,7 @@ FILM_FORMATS = ("gif", "webp")
 _RAYS_TO_AN_INCH, _FILM_RAYS_TO_AN_INCH = 87, 50
 _AXES_SHARE = 0.7  # Of its place in a figure, until the layout spreads it.
 _SMALL_INCHES, _FEW_PANELS = 4, 4
+_END_ON = 0.1  # An axis that looks shorter than this gets no arrow.
 _FINER = 2  # Rays to a pixel of the plain picture, each way. A surface has sharp edges.
 _EDGES = [(i, j) for i, j in itertools.combinations(range(8), 2) if i ^ j in (1, 2, 4)]
 
@@ -263,12 +265,13 @@ def _label_phases(axes: Axes, names: list[str]) -> None:
 
 
 def _label_axes(axes: Axes, stage: _Stage) -> None:
-    (left, _), (bottom, top) = axes.get_xlim(), axes.get_ylim()
-    base, colour = (
-        np.array([left + 0.04, bottom + 0.02 * (top - bottom) + 0.01]),
-        "0.2" if stage.lit else "0.85",
-    )
+    """Three arrows of a fixed size, in inches: within a black panel, or else beside the sample."""
+    base, colour = (np.array([-0.2, 0]), "0.2") if stage.lit else (np.array([0.15, 0.15]), "0.85")
+    corner = axes.figure.dpi_scale_trans + ScaledTranslation(0, 0, axes.transAxes)  # type: ignore[arg-type]
+    style: dict[str, Any] = {"color": colour, "transform": corner, "clip_on": False, "zorder": 3}
     for name, direction in zip(AXES, stage.view[:2].T):
-        axes.plot(*np.transpose([base, base + 0.07 * direction]), color=colour, lw=0.7, zorder=3)
-        x, y = base + 0.1 * direction
-        axes.text(x, y, f"${name}$", color=colour, size=8, ha="center", va="center")
+        if (length := np.linalg.norm(direction)) > _END_ON:
+            tip = base + 0.25 * direction
+            axes.add_artist(Line2D(*np.transpose([base, tip]), lw=0.7, **style))
+            x, y = tip + 0.07 * direction / length
+            axes.text(x, y, f"${name}$", size=8, ha="center", va="center", **style)

@@ -20,6 +20,10 @@ _HIGHLIGHT = (_KEY_LIGHT - [0, 0, 1]) / np.linalg.norm(_KEY_LIGHT - [0, 0, 1])
 _NORMAL_SMOOTHING = 1.0
 # A cut by the box's face is no real surface, so it counts as this share of one.
 _CUT_THICKNESS = 0.5
+# A band glows, which lifts this share of its shade. The rest shows the shape of a hot surface.
+_OWN_LIGHT = 0.45
+# A hollow is dim, by how much solid lies within this share of the box's longest side.
+_SHADOW_REACH, _SHADOW_DEPTH, _DIMMEST = 0.09, 1.8, 0.62
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,13 @@ def _at(padded: np.ndarray, points: np.ndarray) -> np.ndarray:
     return ndimage.map_coordinates(padded, points.T + 1, order=1, mode="nearest")
 
 
+def _daylight(solid: np.ndarray, lattice: Lattice) -> np.ndarray:
+    """The share of the light that reaches a surface, which is 1 unless it is concave."""
+    reach = _SHADOW_REACH * (lattice.spacing * lattice.cells).max() / lattice.spacing
+    around = lattice.blur(solid.astype(np.float32), np.minimum(reach, lattice.cells))
+    return lattice.padded(np.clip(1 - _SHADOW_DEPTH * (around - 0.5), _DIMMEST, 1))
+
+
 class _Body:
     """Paints the places where rays meet a surface. Points are (n, 3) indices of the lattice."""
 
@@ -58,6 +69,7 @@ class _Body:
         self.solid = None if phases.solid is None else _Surface(phases.solid_level, lattice)
         self.named = [_Surface(level, lattice) for level in phases.named_levels]
         self._values, self._look, self._view = lattice.padded(scalar.values), look, view
+        self._daylight = None if phases.solid is None else _daylight(phases.solid, lattice)
         self.holding = phases.level(scalar.share)
 
     def solid_at(self, points: np.ndarray) -> np.ndarray:
@@ -73,6 +85,13 @@ class _Body:
             colour += share * (to_rgb(phase_colour(number)) - colour)
         q = (values - look.glow.background) / (look.glow.ceiling - look.glow.background)
         return self._lit(colour, normals, thickness, look.glow(np.clip(q, 0, 1)))
+
+    def paint_surface(self, points: np.ndarray, normals: np.ndarray) -> np.ndarray:
+        """As `paint`, with the shadow in a hollow."""
+        colours = self.paint(points, normals, 1.0)
+        if self._daylight is not None:
+            colours[:, :3] *= _at(self._daylight, points)[:, None]
+        return colours
 
     def paint_interface(self, number: int, points: np.ndarray) -> np.ndarray:
         """That of a named phase's boundary with other solid."""
@@ -91,7 +110,7 @@ class _Body:
         facing /= np.maximum(np.linalg.norm(facing, axis=1, keepdims=True), np.finfo(np.float32).tiny)
         facing *= np.where(facing[:, 2:] > 0, -1, 1)
         light = 0.48 + 0.6 * np.maximum(facing @ _KEY_LIGHT, 0) + 0.2 * np.maximum(facing @ _FILL_LIGHT, 0)
-        light += dense * (1 - light)  # A band glows, so it keeps its colour in the shade.
+        light += _OWN_LIGHT * dense * (1 - light)
         gleam = 0.3 * np.maximum(facing @ _HIGHLIGHT, 0) ** 50
         # A slanting ray goes further through the skin, which marks a body's rim.
         clear = (1 - self._look.opacity) ** (thickness / np.maximum(-facing[:, 2], 0.2)) * (1 - dense)
@@ -128,7 +147,7 @@ def composite_body(
         for surface, (before, after) in zip(surfaces, ends):
             for where, points in _crossings(rays, window, near, far, before, after):
                 if surface is body.solid:
-                    add(where, body.paint(points, surface.normals(points), 1.0))
+                    add(where, body.paint_surface(points, surface.normals(points)))
                 else:
                     add(where, body.paint_interface(body.named.index(surface), points))
         middle = (near + far) / 2
