@@ -54,6 +54,7 @@ from ._running.sweep import sweep as sweep
 from ._spec.spec import Spec as Spec
 from ._storage.result import Result as Result
 from ._storage.result import load as load
+from ._values.arrays import InputArray as InputArray
 from ._values.grid import Grid as Grid
 from ._values.material import Material as Material
 from ._values.patterns import numbered_files as numbered_files

@@ -2,6 +2,7 @@
 
 import qsep
 
+from ._array import Array
 from ._file import File
 from ._marked import Marked
 from ._random import Random
@@ -12,4 +13,4 @@ __all__ = ["Cylinder", "File", "Gaussians", "Helix", "Marked", "Peak", "Random"]
 
 @qsep.hookimpl
 def qsep_plugins() -> list[type[qsep.InitialField]]:
-    return [Gaussians, Helix, Cylinder, Random, File, Marked]
+    return [Gaussians, Helix, Cylinder, Random, File, Array, Marked]

@@ -10,7 +10,7 @@ from qsep import FieldValue, InitialField, OfKind, Region, Setting, Shape
 
 def _read(value: Any) -> float | InitialField:
     is_kind = isinstance(value, str) and value.strip()[:1].isalpha()
-    if is_kind or isinstance(value, dict | type | InitialField):
+    if is_kind or callable(value) or isinstance(value, dict | list | np.ndarray | InitialField):
         return TypeAdapter(Annotated[InitialField, OfKind()]).validate_python(value)
     return TypeAdapter(FieldValue).validate_python(value)
 

@@ -2,6 +2,7 @@
 
 import qsep
 
+from ._array import Array
 from ._combinations import Intersection, Union
 from ._ellipsoid import Ellipsoid
 from ._file import File
@@ -14,4 +15,4 @@ __all__ = ["Box", "Cylinder", "Ellipsoid", "File", "Intersection", "Notch", "Sph
 
 @qsep.hookimpl
 def qsep_plugins() -> list[type[qsep.Shape]]:
-    return [Sphere, Ellipsoid, Cylinder, Box, Notch, Spheres, Union, Intersection, File]
+    return [Sphere, Ellipsoid, Cylinder, Box, Notch, Spheres, Union, Intersection, File, Array]

@@ -87,33 +87,37 @@ class File(Shape):
 
     def check(self, setting: Setting) -> None:
         mask, cells = self._voxels(setting), setting.grid.cells
-        for axis, name in enumerate("xyz"):
-            if axis not in varying_axes(setting) and mask.shape[axis] > 1:
-                raise ValueError(
-                    f"{self.path} has {mask.shape} voxels in x, y and z, but nothing varies along {name}, "
-                    "a periodic axis of one cell. Save one slice, or set `axes`"
-                )
-        if self.outside and mask.is_full:
-            raise ValueError(f"every voxel of {self.path} has that label, so nothing is outside it")
+        check_mask(mask, str(self.path), self.outside, setting)
         if not self.axes and mask.shape != cells and sorted(mask.shape) == sorted(cells):
             _warn(
                 f"{self.path} has {mask.shape} voxels along x, y and z, and is stretched over {cells} cells. "
                 "Set `axes` to say in which order they are"
             )
-        error = _resampling.threshold(mask, cells, setting.wraps).error
-        if abs(error) > _NOTABLE_ERROR:
-            cause = (
-                f"{self.path} has features thinner than a cell: on this grid the label's volume is off by "
-                f"{error:.1%}. Use more cells"
-            )
-            if abs(error) > _MOST_ERROR:
-                raise ValueError(cause)
-            _warn(cause)
 
     def distance(self, region: Region) -> np.ndarray:
         setting = region.setting
         level = _resampling.level(self._voxels(setting), setting.grid.cells, setting.wraps, region.box)
         return -setting.grid.smallest_spacing * level
+
+
+def check_mask(mask: Mask, name: str, outside: bool, setting: Setting) -> None:
+    for axis, letter in enumerate("xyz"):
+        if axis not in varying_axes(setting) and mask.shape[axis] > 1:
+            raise ValueError(
+                f"{name} has {mask.shape} voxels in x, y and z, but nothing varies along {letter}, "
+                "a periodic axis of one cell. Save one slice, or set `axes`"
+            )
+    if outside and mask.is_full:
+        raise ValueError(f"every voxel of {name} has that label, so nothing is outside it")
+    error = _resampling.threshold(mask, setting.grid.cells, setting.wraps).error
+    if abs(error) > _NOTABLE_ERROR:
+        cause = (
+            f"{name} has features thinner than a cell: on this grid the label's volume is off by "
+            f"{error:.1%}. Use more cells"
+        )
+        if abs(error) > _MOST_ERROR:
+            raise ValueError(cause)
+        _warn(cause)
 
 
 def _warn(message: str) -> None:

@@ -12,7 +12,7 @@ import qsep
 from helpers import T_S
 from qsep._cli.common import parse_overrides
 from qsep._cli.main import app
-from qsep._cli.progress import TERMINAL_VARIABLE
+from qsep._running.progress import TERMINAL_VARIABLE
 from run_helpers import glass, saved
 
 

@@ -1,5 +1,6 @@
 """`qsep example`. An example's first line is a comment that describes it."""
 
+import glob
 import json
 from pathlib import Path
 
@@ -12,11 +13,23 @@ def example_paths() -> dict[str, Path]:
     return {path.stem: path for path in sorted(_FOLDER.glob("*.json"))}
 
 
+def example_path(name: str) -> Path | None:
+    return example_paths().get(name.lower().removesuffix(".json").replace("-", "_"))
+
+
+def complete_example(incomplete: str) -> list[str]:
+    return [name for name in example_paths() if name.startswith(incomplete)]
+
+
+def complete_spec(incomplete: str) -> list[str]:
+    """With no example to offer, the shell completes a path by itself."""
+    examples = complete_example(incomplete)
+    return sorted({*examples, *glob.glob(f"{glob.escape(incomplete)}*")}) if examples else []
+
+
 def example_text(name: str) -> str:
-    examples = example_paths()
-    path = examples.get(name.lower().removesuffix(".json").replace("-", "_"))
-    if path is None:
-        raise SpecError(f"{brief(name)} is not an example. {suggest(name, examples)}")
+    if (path := example_path(name)) is None:
+        raise SpecError(f"{brief(name)} is not an example. {suggest(name, example_paths())}")
     text = path.read_text(encoding="utf-8")
     # A copy of the spec may be saved anywhere, and must still find the data that it reads.
     for data in _FOLDER.iterdir():

@@ -15,7 +15,7 @@ from .._engine.preflight import preflight
 from .._grid.launcher import environment_for_mpiexec, launcher_size
 from .._running.clock import STOP_SIGNALS
 from .._running.needs import Placement, load_spec
-from .progress import TERMINAL_VARIABLE
+from .._running.progress import TERMINAL_VARIABLE
 
 _LAUNCHED_VARIABLE = "QSEP_LAUNCHED"
 # The user has asked for the ranks, and qsep shares out the cores among their threads. For Open MPI 4 and 5.

@@ -10,19 +10,27 @@ import typer
 from .. import __version__
 from . import pictures
 from .common import no_rank_left_waiting, parse_overrides, reported_errors
+from .examples import complete_example, complete_spec
 from .export import export
 
 app = typer.Typer(
     help="Quasi-static elastoplasticity in three dimensions.",
     epilog="Exit status: 0 success, 1 a run failed, 2 bad input, 75 a run stopped early and can be resumed.",
     no_args_is_help=True,
-    add_completion=False,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-_SpecFile = Annotated[Path, typer.Argument(metavar="SPEC", help="A JSON spec.", readable=False)]
+_SpecFile = Annotated[
+    Path,
+    typer.Argument(
+        metavar="SPEC",
+        help="A JSON spec, the name of an example, or the folder of a result.",
+        readable=False,
+        autocompletion=complete_spec,
+    ),
+]
 _Overrides = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the spec. May be repeated."),
@@ -73,7 +81,7 @@ def run(
     ] = None,
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")] = False,
 ) -> None:
-    """Run a spec."""
+    """Run a spec or an example, or go on with a result."""
     with reported_errors():
         from .._grid.launcher import launcher_rank
         from .._grid.ranks import ALONE
@@ -81,11 +89,13 @@ def run(
     speaks = ranks == 1 or launcher_rank() == 0
     with reported_errors(speaks):
         from .launch import launch, must_launch
+        from .run import note_namesake, run_with_progress, spec_and_folder
 
+        source, folder = spec_and_folder(spec, resume)
         if ranks and must_launch(ranks):
-            raise SystemExit(launch(ranks, spec, parse_overrides(overrides)))
-        from .progress import run_with_progress
-
+            raise SystemExit(launch(ranks, source, parse_overrides(overrides)))
+        if speaks:
+            note_namesake(spec, source)
         options: dict[str, Any] = {
             "threads": threads,
             "resume": resume,
@@ -93,7 +103,9 @@ def run(
             "wall_time": wall_time,
         }
         options["comm"] = ALONE if ranks == 1 else None
-        run_with_progress(spec, out, speaks and not quiet, overrides=parse_overrides(overrides), **options)
+        run_with_progress(
+            source, out or folder, speaks and not quiet, overrides=parse_overrides(overrides), **options
+        )
 
 
 @app.command()
@@ -108,8 +120,11 @@ def check(
     """Validate a spec, and print it with its memory and disk."""
     with reported_errors():
         from .check import check_report
+        from .run import note_namesake, spec_and_folder
 
-        print(check_report(spec, parse_overrides(overrides), ranks or nodes, nodes))
+        source, _ = spec_and_folder(spec, resume=True)
+        note_namesake(spec, source)
+        print(check_report(source, parse_overrides(overrides), ranks or nodes, nodes))
 
 
 @app.command()
@@ -137,7 +152,10 @@ def schema() -> None:
 
 @app.command()
 def example(
-    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="With none, list them.")] = None,
+    name: Annotated[
+        str | None,
+        typer.Argument(metavar="[NAME]", help="With none, list them.", autocompletion=complete_example),
+    ] = None,
     out: Annotated[
         Path | None, typer.Option("--out", "-o", metavar="FILE", help="Write it to a new file.")
     ] = None,
@@ -156,9 +174,10 @@ def example(
 def info(folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run.")]) -> None:
     """Say how far a run has got, and what it holds."""
     with reported_errors():
-        from .info import describe_run
+        from .._storage.result import load
+        from .._storage.summary import as_text
 
-        print(describe_run(folder))
+        print(as_text(load(folder)))
 
 
 app.command()(export)

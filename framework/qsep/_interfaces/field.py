@@ -25,12 +25,7 @@ class Region:
 
     def centres(self) -> tuple[np.ndarray, ...]:
         """X, Y and Z of the cells in metres, as three arrays that broadcast to the shape."""
-        grid = self.setting.grid
-        lines = [
-            (np.arange(part.start, part.stop) + 0.5 - n / 2) * h
-            for part, n, h in zip(self.box, grid.cells, grid.spacing)
-        ]
-        return np.ix_(*lines)
+        return np.ix_(*(line[part] for line, part in zip(self.setting.grid._centres(), self.box)))
 
 
 class InitialField(Plugin):

@@ -1,26 +1,39 @@
 """What all plugins share, and how they are found."""
 
+import inspect
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import entry_points
 from typing import Annotated, Any, TypeVar
+from weakref import WeakKeyDictionary
 
 import pluggy
-from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
+from pydantic import PlainSerializer, PlainValidator, ValidationError, WithJsonSchema
 from pydantic_core import core_schema
 
 from .._base.errors import brief, suggest, warn
-from .._values.section import Section, invalid
+from .._values.arrays import is_array_or_function
+from .._values.section import Section, invalid, mistakes_in
 from .setting import Setting
 
 hookimpl = pluggy.HookimplMarker("qsep")
 OWN_DISTRIBUTION = "qsep"
+# The kind that a bare array or function stands for.
+_ARRAY = "array"
+# Every class that names a kind, installed or not, from the oldest to the newest.
+_DEFINED: "WeakKeyDictionary[type[Plugin], None]" = WeakKeyDictionary()
 
 
 class Plugin(Section):
     """Its fields are its keys in a spec. A subclass gives `kind` a default, which is its name there."""
 
     kind: str
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        super().__pydantic_init_subclass__(**options)
+        if "kind" in inspect.get_annotations(cls):
+            _DEFINED[cls] = None
 
     def check(self, setting: Setting) -> None:
         """Raise ValueError, with the cause, if this plugin cannot serve in the setting."""
@@ -78,6 +91,8 @@ class Registry:
     def find(self, interface: type[P], kind: str) -> type[P]:
         kinds = self.kinds(interface)
         found = kinds.get(kind.strip().lower())
+        if not found and (own := _defined_in_script(interface, kind)):
+            return own
         if not found:
             raise ValueError(
                 ". ".join([f"{brief(kind)} is not a known kind", suggest(kind, kinds), *self.failures])
@@ -87,6 +102,20 @@ class Registry:
             raise ValueError(f"{names} both have the kind '{kind}'. Uninstall or rename one")
         self.warn_of_hidden(interface, found[0])
         return found[0]
+
+
+def _defined_in_script(interface: type[P], kind: str) -> type[P] | None:
+    """The newest, since a notebook's cell that is run again makes a new class."""
+    found = [
+        plugin
+        for plugin in list(_DEFINED)
+        if issubclass(plugin, interface)
+        and not inspect.isabstract(plugin)
+        and kind_of(plugin).lower() == kind.strip().lower()
+    ]
+    if len(names := dict.fromkeys(plugin.__name__ for plugin in found)) > 1:
+        warn(f"{' and '.join(names)} have the kind '{kind}'. It stands for the newest, {found[-1].__name__}")
+    return found[-1] if found else None
 
 
 def _offered_by(module: object) -> list[type[Plugin]]:
@@ -137,6 +166,11 @@ def choose(interface: type[P], value: Any, default: str | None = None) -> P:
         return value
     if isinstance(value, type) and issubclass(value, interface):
         return value.model_validate({})
+    if is_array_or_function(value) and _ARRAY in registry().kinds(interface):
+        try:
+            return registry().find(interface, _ARRAY).model_validate({"data": value})
+        except ValidationError as error:
+            raise invalid(((), text) for _, text in mistakes_in(error)) from None
     keys = {"kind": value} if isinstance(value, str) else value
     if not isinstance(keys, dict):
         raise ValueError(f"must be a kind, or an object with a kind, not {brief(value)}")

@@ -16,6 +16,8 @@ from .._base.errors import SpecError
 from .._grid.ranks import FARM_ADVICE, Ranks
 from .._interfaces.plugin import Plugin
 from .._spec.spec import Spec
+from .._values.arrays import InputArray
+from .._values.varying import TYPICAL, Varied
 from .inputs import Digests, input_of
 
 _MOST_LISTED = 10
@@ -35,6 +37,8 @@ def _name(value: Any) -> str:
 
 def _text(value: Any) -> str:
     """The same in every process, which the repr of an object or a set is not."""
+    if isinstance(value, InputArray):
+        return _text(value.values)
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
         return f"an array of shape {value.shape} with the digest {_sha256(value.tobytes())}"
     if isinstance(value, set | frozenset):
@@ -49,7 +53,7 @@ def _parts(value: Any) -> dict[str, Any] | None:
     if isinstance(value, BaseModel):
         aliases = {name: field.alias or name for name, field in type(value).model_fields.items()}
         value = {key: getattr(value, name) for name, key in aliases.items()} | (value.model_extra or {})
-    elif dataclasses.is_dataclass(value) and not isinstance(value, type):
+    elif dataclasses.is_dataclass(value) and not isinstance(value, type | InputArray):
         value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     if isinstance(value, Mapping):
         return {f".{name}": item for name, item in value.items()}
@@ -59,6 +63,9 @@ def _parts(value: Any) -> dict[str, Any] | None:
 
 
 def _described(value: Any, key: str) -> Iterator[tuple[str, str]]:
+    if isinstance(value, Varied):
+        yield f"{key}.{TYPICAL}", repr(float(value))
+        value = value.field
     parts = _parts(value)
     if parts is None:
         yield key, _text(value)

@@ -9,11 +9,11 @@ from pydantic import ValidationError
 
 from .._base.errors import SpecError, in_bytes
 from .._engine.preflight import LEAST_BYTES_PER_CELL, bytes_needed, checkpoint_components
-from .._spec.reading import SpecSource, read_data, spec_error, validate
+from .._spec.reading import SpecSource, read_data, validate
 from .._spec.spec import Spec, state_in
 from .._values.fields import BUILT_IN, Rank
 from .._values.grid import Grid
-from .._values.section import Mistake
+from .._values.section import Mistake, spec_error
 from .machine import memory_limit, process_memory_limit
 
 # Measured for each process: Python with its libraries and output buffers, and the MPI library.

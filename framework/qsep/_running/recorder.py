@@ -5,7 +5,8 @@ from typing import Any
 from .._base.errors import SpecError, warn
 from .._engine.simulation import Simulation
 from .._grid.ranks import Ranks
-from .._spec.spec import Spec, state_in
+from .._spec.spec import Spec, arrays_in, state_in
+from .._storage.arrays import write_arrays
 from .._storage.checkpoints import KEPT, checkpoints_in, read_checkpoint, write_checkpoint
 from .._storage.files import (
     FORMAT_VERSION,
@@ -23,6 +24,7 @@ from .._storage.folder import remove_outputs
 from .._storage.frames import Pose, add_field, begin_frame, write_series
 from .._storage.hdf5 import Damaged, SharedFile
 from .._storage.history import HistoryWriter, column_units
+from .._values.arrays import STORED_NAME
 
 
 class Recorder:
@@ -46,6 +48,7 @@ class Recorder:
             self._write_status("starting")
             remove_outputs(self._files, keep={STATUS})
             write_text(self._files, HISTORY, "")
+            write_arrays(self._files, arrays_in(self._spec))
             self._write_spec()
 
         self._ranks.on_root(clear)
@@ -89,7 +92,8 @@ class Recorder:
             self._write_status("running")
             write_series(self._files, self.times)
             frames = map(frame_name, range(len(self.times)))
-            remove_outputs(self._files, keep={STATUS, SPEC, HISTORY, SERIES, *frames, *checkpoints})
+            arrays = filter(STORED_NAME.fullmatch, self._files.names())
+            remove_outputs(self._files, keep={STATUS, SPEC, HISTORY, SERIES, *frames, *checkpoints, *arrays})
             self._write_spec()
 
         self._ranks.on_root(trim)

@@ -15,8 +15,9 @@ from .._engine.simulation import Simulation
 from .._grid.ranks import Ranks, connect
 from .._spec.reading import SpecSource
 from .._spec.spec import Spec
+from .._storage.arrays import read_spec
 from .._storage.checkpoints import checkpoints_in
-from .._storage.files import SPEC, DiskFiles, Files, MemoryFiles, read_json
+from .._storage.files import DiskFiles, Files, MemoryFiles, holds_a_result
 from .._storage.folder import Claim
 from .._storage.result import Result
 from .agreement import Description, describe_folder, describe_spec, require_agreement
@@ -25,6 +26,7 @@ from .inputs import Digests, input_digests
 from .loop import Loop, Progress
 from .machine import Courtesy, default_threads, limited_threads
 from .needs import Placement, disk_bytes, load_spec
+from .progress import shown_progress
 from .recorder import Recorder
 from .resume import continuing, require_same_run, same
 
@@ -41,18 +43,21 @@ def run(
     comm: Any = None,
     threads: int | None = None,
     wall_time: float | str | None = None,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> Result:
     """Run a spec, given as a path, a dict or a Spec, into the folder `out`, or else in memory.
 
     `overrides` maps dotted keys, such as "solver.kind", to values. `resume` continues the run in `out` if
     there is one, and `overwrite` replaces it. Every rank of the mpi4py communicator `comm` must make the same
     call; by default those are all that the launcher started, and with MPI.COMM_SELF each runs alone.
-    `threads` is for each rank. `wall_time` is in seconds, or such as "2h". `progress` is called on the first
-    rank with each row of the history, and in it the `fraction` of the run that is done.
+    `threads` is for each rank. `wall_time` is in seconds, or such as "2h". `progress=True` shows a bar. A
+    function there is called on the first rank with each row of the history, and the `fraction` that is done.
+    A result's folder stands for its stored spec, and with `resume` for `out` too.
 
     Raises SpecError before writing anything, Interrupted after a signal or the wall time, and else RunError.
     """
+    if resume and out is None and isinstance(spec, str | os.PathLike) and holds_a_result(spec):
+        out = spec
     with closing(connect(comm)) as ranks, ranks.guard(), ExitStack() as stack:
         require_agreement(ranks, lambda: _describe_options(out, resume, overwrite, threads))
         clock = Clock(ranks.together(lambda: read_wall_time(wall_time)), ranks)
@@ -63,7 +68,7 @@ def run(
             (inputs,) = input_digests([valid], ranks)
         if ranks.size > 1:
             require_agreement(ranks, lambda: describe_spec(valid, inputs))
-        job = _Job(valid, ranks, clock, threads, progress if ranks.is_root else None)
+        job = _Job(valid, ranks, clock, threads, ranks.together(lambda: _reporter(progress, ranks, stack)))
         if out is None:
             memory = MemoryFiles()
             job.simulate(memory, _Plan({}))
@@ -92,6 +97,14 @@ def _describe_options(out: Any, resume: bool, overwrite: bool, threads: object) 
     return {"the call": "run", "--out": describe_folder(out), **flags}
 
 
+def _reporter(progress: Progress | bool | None, ranks: Ranks, stack: ExitStack) -> Progress | None:
+    if progress and progress is not True and not callable(progress):
+        raise SpecError(f"progress: must be True, or a function that takes a row, not {brief(progress)}")
+    if not (progress and ranks.is_root):
+        return None
+    return progress if callable(progress) else stack.enter_context(shown_progress())
+
+
 def _count_nodes(ranks: Ranks) -> int:
     return len(set(ranks.gather_all(ranks.on_node()[0])))
 
@@ -118,7 +131,7 @@ def _plan(
         )
     if not status or overwrite or status["state"] == "starting":
         return _Plan(inputs)
-    stored = read_json(files, SPEC)
+    stored = read_spec(files)
     require_same_run(stored, spec, status["inputs"], inputs)
     if status["state"] == "finished" and same(spec.time.end, stored["time"]["end"]):
         return _Plan(inputs, finished=True)

@@ -12,7 +12,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,9 +21,10 @@ from .._base.errors import Interrupted, RunError, SpecError, brief
 from .._base.text import read_text
 from .._grid.ranks import Ranks, connect
 from .._spec.phases import parameters_in
-from .._spec.reading import SpecSource, read_data, spec_error, validate
+from .._spec.reading import SpecSource, read_data, validate
 from .._spec.spec import Spec, solids_in
 from .._storage.result import load
+from .._values.section import spec_error
 from .agreement import describe_folder, describe_spec, require_agreement
 from .inputs import input_digests
 from .resume import same
@@ -31,7 +32,15 @@ from .run import run
 
 TABLE = "sweep.csv"
 MOST_RUNS = 10_000
+_MOST_SPELLED_OUT = 9  # A tensor.
 Row = dict[str, Any]
+
+
+class _Choice(NamedTuple):
+    """`label` stands for the value in the table, and in the folder's name."""
+
+    label: Any
+    value: Any
 
 
 @dataclass(frozen=True)
@@ -98,18 +107,35 @@ def runs_in(folder: Path) -> list[Path]:
     return [folder / row["run"] for row in rows if row.get("run") and row.get("status") == "finished"]
 
 
-def _listed(key: str, values: Any) -> list[Any]:
+def _listed(key: str, values: Any) -> list[_Choice]:
     if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
         raise SpecError(f"{key}: needs a list of values, not {brief(values)}")
-    listed = [
-        v.tolist() if isinstance(v, np.generic | np.ndarray) else v
-        for v in itertools.islice(values, MOST_RUNS + 1)
-    ]
+    functions: list[object] = []
+    listed = [_Choice(_label(value, functions), value) for value in itertools.islice(values, MOST_RUNS + 1)]
     if not listed:
         raise SpecError(f"{key}: has no values")
-    if len(set(map(_text, listed))) < len(listed):
+    if len({_text(choice.label) for choice in listed}) < len(listed):
         raise SpecError(f"{key}: has a value more than once")
     return listed
+
+
+def _label(value: Any, functions: list[object]) -> Any:
+    """The value, with a name for each field's array, class and function. `functions` are those so far."""
+    if isinstance(value, np.ndarray) and value.size > _MOST_SPELLED_OUT:
+        return "array_" + hashlib.sha256(np.ascontiguousarray(value).data).hexdigest()[:8]
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _label(item, functions) for key, item in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(_label(item, functions) for item in value)
+    if not callable(value):
+        return value
+    if value not in functions:
+        functions.append(value)
+    names = [getattr(each, "__name__", "function").strip("<>") for each in functions]
+    *earlier, name = names[: functions.index(value) + 1]
+    return f"{name}_{earlier.count(name) + 1}" if name in earlier else name
 
 
 def _text(value: Any) -> str:
@@ -117,7 +143,7 @@ def _text(value: Any) -> str:
 
 
 def _cases(
-    sources: list[Any], lists: dict[str, list[Any]], fixed: Mapping[str, Any], out: Path
+    sources: list[Any], lists: dict[str, list[_Choice]], fixed: Mapping[str, Any], out: Path
 ) -> list[_Case]:
     """Every run, validated, so that a mistake in the last is found before the first starts."""
     if not 0 < len(sources) * math.prod(map(len, lists.values())) <= MOST_RUNS:
@@ -127,8 +153,9 @@ def _cases(
         raise SpecError(f"The specs of a sweep need different file names, not {', '.join(names)}")
     cases = []
     for (name, source), *chosen in itertools.product(zip(names, sources), *lists.values()):
-        varied = dict(zip(lists, chosen))
-        values = varied if varied and len(sources) == 1 else {"spec": name, **varied}
+        varied = {key: choice.value for key, choice in zip(lists, chosen)}
+        labels = {key: choice.label for key, choice in zip(lists, chosen)}
+        values = labels if labels and len(sources) == 1 else {"spec": name, **labels}
         try:
             spec = _validated(source, {**fixed, **varied})
         except SpecError as error:

@@ -14,14 +14,15 @@ from pydantic import BaseModel, ValidationError
 from .._base.errors import SpecError, brief
 from .._base.text import read_text
 from .._interfaces.plugin import Plugin
-from .._values.section import Mistake, mistakes_in, printable
+from .._storage.files import SPEC, holds_a_result
+from .._values.arrays import NUMERIC_KINDS, ListedArray
+from .._values.section import Mistake, mistakes_in, printable, spec_error
 from .._values.units import context
 from .spec import Spec
 
 MOST_BYTES = 2**20
 MOST_NESTING = 32
 MOST_VALUES = 50_000
-MOST_LISTED = 50
 SpecSource = str | os.PathLike[str] | Mapping[str, Any] | Spec
 
 _STRING = r'"(?:[^"\\\n]|\\.)*"?'
@@ -97,6 +98,9 @@ class _Copier:
         if self.count > MOST_VALUES:
             excess = f"takes the spec over the limit of {MOST_VALUES} values. Put bulk data in a file"
             raise spec_error([(key[:2], excess)])
+        if isinstance(value, np.ndarray) and value.ndim and value.dtype.kind in NUMERIC_KINDS:
+            is_small = value.ndim < 3 and value.size <= MOST_VALUES and not np.ma.is_masked(value)
+            return ListedArray(value.tolist()) if is_small else value
         if isinstance(value, np.ndarray | np.generic):
             value = value.tolist()
         if isinstance(value, Mapping):
@@ -135,7 +139,7 @@ def _override(data: dict[str, Any], dotted: str, value: Any) -> None:
             child = _keys_of(child)
         elif name == "from" and isinstance(child, str | os.PathLike):
             child = {"path": child}
-        elif isinstance(child, str) and child[:1].isalpha():
+        elif isinstance(child, type) or (isinstance(child, str) and child[:1].isalpha()):
             child = {"kind": child}
         elif not isinstance(child, dict | list):
             child = {}
@@ -150,7 +154,8 @@ def read_data(
     if isinstance(source, Spec):
         data, folder = {name: getattr(source, name) for name in Spec.model_fields}, Path()
     elif isinstance(source, str | os.PathLike):
-        data, folder = parse_json(read_text(Path(source), MOST_BYTES), source), Path(source).parent
+        path = Path(source, SPEC) if holds_a_result(source) else source
+        data, folder = parse_json(read_text(Path(path), MOST_BYTES), path), Path(path).parent
     else:
         data, folder = source, Path()
     if not isinstance(data, Mapping):
@@ -160,16 +165,6 @@ def read_data(
     for dotted, value in (overrides or {}).items():
         _override(data, dotted, copier.copy(value, (dotted,)))
     return data, folder, copier.mistakes
-
-
-def spec_error(mistakes: list[Mistake]) -> SpecError:
-    lines = []
-    for key, text in mistakes[:MOST_LISTED]:
-        dotted = "".join(f"[{part}]" if isinstance(part, int) else f".{part[:80]}" for part in key)
-        lines.append(f"{dotted.lstrip('.') or 'spec'}: {text}")
-    if len(mistakes) > MOST_LISTED:
-        lines.append(f"and {len(mistakes) - MOST_LISTED} more mistakes")
-    return SpecError("\n".join(lines))
 
 
 def validate(data: dict[str, Any], folder: Path) -> tuple[Spec | None, list[Mistake]]:

@@ -6,9 +6,9 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeVar
 
-from pydantic import BaseModel, Field, ValidationInfo, field_validator, model_validator
+from pydantic import BaseModel, Field, ValidationError, ValidationInfo, field_validator, model_validator
 
 from .. import __version__
 from .._base.errors import suggest
@@ -18,12 +18,14 @@ from .._interfaces.plugin import OfKind, Plugin, choose, installed, registry
 from .._interfaces.setting import Setting
 from .._interfaces.solver import LinearSolver
 from .._interfaces.transform import Transform
+from .._values.arrays import InputArray
 from .._values.fields import BUILT_IN, DEFAULT_FIELDS, OPTIONAL_FIELDS, SOLID_FRACTION
 from .._values.grid import Grid
 from .._values.material import Material
-from .._values.section import Mistake, Section, invalid
+from .._values.section import Mistake, Section, invalid, mistakes_in, spec_error
 from .._values.types import Count
 from .._values.units import context
+from .._values.varying import Varied
 from .fixed_state import fixed_state_mistakes, put_in_si_units
 from .initial import Initial, read_initial, show_start
 from .parameters import (
@@ -48,6 +50,7 @@ from .phases import (
 )
 from .sections import MOST_FRAMES, Output, Stepping
 
+T = TypeVar("T")
 FORMAT_VERSION = 1
 _RESERVED = (*BUILT_IN, "from", "branch")
 _DEFAULT_MODEL = "stz"
@@ -110,7 +113,8 @@ def _scales(valid: dict[str, Any], has_wave_time: bool = True) -> Iterator[None]
     """Gives `t_s` and `cells` their sizes, and lets a key that may vary take a field."""
     grid = valid.get("grid") or Grid(cells=(1, 1, 1))
     wave_time = _wave_time(grid, _material(valid)) if has_wave_time else None
-    with context(wave_time=wave_time, cell=grid.smallest_spacing), reading_fields(partial(_setting, valid)):
+    scales = context(wave_time=wave_time, cell=grid.smallest_spacing, grid=valid.get("grid"))
+    with scales, reading_fields(partial(_setting, valid)):
         yield
 
 
@@ -175,15 +179,17 @@ def _with_fields(output: Output, state: tuple[StateField, ...], phases: tuple[Ph
     return output.model_copy(update={"fields": fields})
 
 
-def _plugins_in(value: Any) -> Iterator[Plugin]:
+def _parts_in(value: Any, wanted: type[T]) -> Iterator[T]:
     """At any depth, such as the transforms in a sequence."""
-    if isinstance(value, Plugin):
+    if isinstance(value, wanted):
         yield value
+    if isinstance(value, Varied):
+        value = [value.field]
     if isinstance(value, BaseModel):
         value = [*(getattr(value, key) for key in type(value).model_fields), value.model_extra]
     if isinstance(value, dict | list | tuple | set | frozenset):
         for item in value.values() if isinstance(value, dict) else value:
-            yield from _plugins_in(item)
+            yield from _parts_in(item, wanted)
 
 
 def _default(value: Any) -> Any:
@@ -205,6 +211,15 @@ class Spec(Section):
     initial: Initial = _default({})
     time: Stepping
     output: Output = _default({})
+
+    def __init__(self, /, **sections: Any) -> None:
+        try:
+            super().__init__(**sections)
+        except ValidationError as error:
+            raise spec_error(mistakes_in(error)) from None
+
+    # Or else pydantic would call it from `model_validate` too, and lose the mistakes' keys.
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
 
     @model_validator(mode="before")
     @classmethod
@@ -359,7 +374,7 @@ class Spec(Section):
         # `auto` stands for another solver.
         choice = getattr(self.solver, "choice", None)
         chosen = choice(self.setting) if self.solver.kind == "auto" and choice else None
-        used = set(map(type, _plugins_in([self, chosen])))
+        used = set(map(type, _parts_in([self, chosen], Plugin)))
         origins = registry().origins
         versions = {"qsep": __version__, **{name: version(name) for name in ("numpy", "scipy", "h5py")}}
         versions.update(origins[kind] for kind in origins if any(issubclass(ours, kind) for ours in used))
@@ -377,6 +392,10 @@ def solids_in(spec: Spec) -> tuple[Solid, ...]:
 def state_in(spec: Spec) -> tuple[StateField, ...]:
     """The state fields of all its models, and one for each key that varies in space."""
     return carried_by(solids_in(spec))
+
+
+def arrays_in(spec: Spec) -> list[InputArray]:
+    return list(dict.fromkeys(_parts_in(spec, InputArray)))
 
 
 def is_graded(spec: Spec) -> bool:

@@ -26,6 +26,10 @@ RESUME_ADVICE = (
 )
 
 
+def holds_a_result(folder: str | os.PathLike[str]) -> bool:
+    return all(os.path.isfile(os.path.join(folder, name)) for name in (SPEC, STATUS))
+
+
 def frame_name(index: int) -> str:
     return f"frame_{index:05d}.vtkhdf"
 

@@ -2,12 +2,14 @@
 
 import fcntl
 import os
+import shutil
 import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from .._base.errors import SpecError, warn
+from .._values.arrays import STORED_NAME
 from .files import (
     CHECKPOINT,
     EXPORT,
@@ -20,8 +22,11 @@ from .files import (
     STATUS,
     DiskFiles,
     Files,
+    format_json,
     frame_name,
     read_json,
+    reading,
+    write_text,
 )
 
 LOCK = ".qsep.lock"
@@ -36,7 +41,7 @@ def default_folder(spec: Path) -> Path:
 
 def _is_output(name: str) -> bool:
     return name in (SPEC, STATUS, HISTORY, SERIES) or bool(
-        FRAME.fullmatch(name) or CHECKPOINT.fullmatch(name)
+        FRAME.fullmatch(name) or CHECKPOINT.fullmatch(name) or STORED_NAME.fullmatch(name)
     )
 
 
@@ -126,3 +131,25 @@ class Claim:
                 time.sleep(0.05)
             except OSError as error:
                 return warn(f"{self._path} cannot be locked ({error.strerror}), so start no second run in it")
+
+
+def copy_result(files: Files, copy: DiskFiles, overwrite: bool) -> None:
+    if files.path and files.path.resolve() == copy.path.resolve():
+        raise SpecError(f"{copy.path}: is this result's own folder")
+    claim = Claim(copy)
+    try:
+        if claim.earlier_status() and not overwrite:
+            raise SpecError(f"{copy.path}: already holds a result. To replace it, give overwrite=True")
+        claim.take()
+        status = read_json(files, STATUS)
+        # Until the copy is whole, it must not pass for a finished run.
+        write_text(copy, STATUS, format_json({**status, "state": "starting"}))
+        remove_outputs(copy, keep={STATUS})
+        for name in sorted(filter(_is_output, files.names()), key=lambda name: name == STATUS):
+            source = files.source(name)
+            with reading(name):
+                original = source.open("rb") if isinstance(source, Path) else source
+            with original, copy.create(name) as file:
+                shutil.copyfileobj(original, file)
+    finally:
+        claim.release()

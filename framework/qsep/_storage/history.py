@@ -26,6 +26,16 @@ def column_units(fields: Iterable[StateField]) -> dict[str, str]:
     }
 
 
+def strain_and_stress(row: Mapping[str, float]) -> str:
+    """The component with the largest strain, or the torque of walls that twist."""
+    for torque in sorted(row.keys() & {"torque_x", "torque_y", "torque_z"}):
+        return f"{torque} {row[torque]:.4g} N m"
+    largest = max(COMPONENTS, key=lambda component: abs(row[f"strain_{component}"]))
+    return (
+        f"strain_{largest} {row[f'strain_{largest}']:.4g}  stress_{largest} {row[f'stress_{largest}']:.4g} Pa"
+    )
+
+
 class HistoryWriter:
     """`length` is the number of bytes in the file, which a checkpoint records."""
 

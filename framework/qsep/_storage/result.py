@@ -5,8 +5,9 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import h5py
 import numpy as np
@@ -14,14 +15,21 @@ import numpy as np
 from .._base.errors import SpecError, suggest
 from .._base.tensors import to_matrix
 from .._grid.partition import Box
-from .._values.fields import Rank
+from .._values.fields import STRESS, Rank
 from .._values.grid import Grid
 from .._values.material import Material
 from .._values.varying import typical_of
+from .arrays import read_spec
 from .files import HISTORY, SPEC, STATUS, DiskFiles, Files, read_json
+from .folder import copy_result
 from .frames import FIELDS, IMAGE, read_series
 from .hdf5 import Damaged, opened, rank_of, read_block
 from .history import parse_history
+from .scalars import INVARIANTS, Recipe, made_from, magnitude, recipes
+from .summary import as_html
+
+if TYPE_CHECKING:
+    import xarray
 
 
 class _NoSuchField(SpecError, KeyError):
@@ -44,7 +52,7 @@ class Result:
         self._files = files
         self._status = read_json(files, STATUS)
         self.path: Path | None = files.path
-        self.spec: dict[str, Any] = read_json(files, SPEC)
+        self.spec: dict[str, Any] = read_spec(files)
         self.finished: bool = self._status["state"] == "finished"
         # Only a break ends a run well with a message.
         self.broken: bool = self.finished and bool(self._status["message"])
@@ -58,6 +66,9 @@ class Result:
     def __repr__(self) -> str:
         cells = "×".join(map(str, self.grid.cells))
         return f"<Result {self.path or 'in memory'}: {cells} cells, {len(self.times)} frames>"
+
+    def _repr_html_(self) -> str:
+        return as_html(self)
 
     @cached_property
     def grid(self) -> Grid:
@@ -80,10 +91,11 @@ class Result:
         return parse_history(self._history)
 
     def field(self, name: str, frame: int = -1) -> np.ndarray:
-        """Values at the cell centres: (nx, ny, nz), followed by (3,) for a vector or (3, 3) for a tensor."""
-        values = np.moveaxis(self._read_block(name, frame, (slice(None),) * 3), 0, -1)
-        rank = Rank.of_size(values.shape[-1])
-        return values[..., 0] if rank is Rank.SCALAR else to_matrix(values) if rank is Rank.TENSOR else values
+        """Values at the cell centres: (nx, ny, nz), followed by (3,) for a vector or (3, 3) for a tensor.
+
+        The name may also be that of a component, such as `stress_xz`, or `pressure` or `von_mises`.
+        """
+        return self._values(name, frame, (slice(None),) * 3)
 
     def positions(self, frame: int = -1) -> np.ndarray:
         """The cell centres in physical space, (nx, ny, nz, 3) in metres."""
@@ -110,9 +122,45 @@ class Result:
         """That of a field, or of a column of the history."""
         if name not in self.fields and name in self.history:
             return self._status["history_units"].get(name, "")
-        self._require_field(name)
+        stored, _ = self._scalar(name)
         with self._open(0) as file:
-            return file[FIELDS][name].attrs["unit"]
+            return file[FIELDS][stored].attrs["unit"]
+
+    def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> "Result":
+        """Write the run into a folder, as `out` would have, and return it from there."""
+        copy = DiskFiles(Path(folder).expanduser())
+        copy_result(self._files, copy, overwrite)
+        return Result(copy)
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """The fields by time, x, y and z, with their units. Values are read when they are used."""
+        if not find_spec("xarray"):
+            raise ImportError("to_xarray needs xarray: pip install xarray")
+        from .labelled import dataset_of
+
+        self._place(0)
+        return dataset_of(self)
+
+    def _values(self, name: str, frame: int, box: Box) -> np.ndarray:
+        stored, recipe = self._scalar(name)
+        block = self._read_block(stored, frame, box)
+        if name != stored:
+            return np.array(recipe(block), block.dtype)
+        values, rank = np.moveaxis(block, 0, -1), Rank.of_size(len(block))
+        return values[..., 0] if rank is Rank.SCALAR else to_matrix(values) if rank is Rank.TENSOR else values
+
+    def _scalar(self, name: str) -> tuple[str, Recipe]:
+        """The stored field behind a name, and how to make one number for each cell of it."""
+        if name in self.fields:
+            return name, magnitude
+        if (stored := made_from(str(name))) not in self.fields:
+            choices = [*self.fields, *(INVARIANTS if STRESS.name in self.fields else ())]
+            advice = f"It needs {stored} in output.fields" if name in INVARIANTS else suggest(name, choices)
+            raise _NoSuchField(f"{name!r} is not a field that this run stored. {advice}")
+        known = recipes(stored, self._rank(stored))
+        if name not in known:
+            raise _NoSuchField(f"{name!r} is not a component. {suggest(name, [stored, *known])}")
+        return stored, known[name]
 
     def _read_block(self, name: str, frame: int, box: Box) -> np.ndarray:
         self._require_field(name)

@@ -6,8 +6,9 @@ from typing import Any, Self, get_args
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
-from .._base.errors import brief, suggest
+from .._base.errors import SpecError, brief, suggest
 
+MOST_LISTED = 50
 Mistake = tuple[tuple[str | int, ...], str]
 
 
@@ -44,6 +45,16 @@ def invalid(mistakes: Iterable[Mistake]) -> ValidationError:
         for key, text in mistakes
     ]
     return ValidationError.from_exception_data("spec", details)
+
+
+def spec_error(mistakes: list[Mistake]) -> SpecError:
+    lines = []
+    for key, text in mistakes[:MOST_LISTED]:
+        dotted = "".join(f"[{part}]" if isinstance(part, int) else f".{part[:80]}" for part in key)
+        lines.append(f"{dotted.lstrip('.') or 'spec'}: {text}")
+    if len(mistakes) > MOST_LISTED:
+        lines.append(f"and {len(mistakes) - MOST_LISTED} more mistakes")
+    return SpecError("\n".join(lines))
 
 
 def printable(text: str) -> str:

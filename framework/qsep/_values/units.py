@@ -41,6 +41,7 @@ class Context:
 
     wave_time: float | None = None
     cell: float | None = None
+    grid: Any = None
     folder: Path = Path()
     field_unit: str | None = None
     # For a key that may vary: from its value and its rule, to its field and its typical value.

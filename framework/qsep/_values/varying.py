@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel
 from pydantic_core import core_schema
 
+from .arrays import is_array_or_function
 from .units import CONTEXT
 
 TYPICAL = "typical"
@@ -27,7 +28,7 @@ class Varied(float):
 def names_a_field(value: Any) -> bool:
     if isinstance(value, str):
         return value.strip()[:1].isalpha() and value.strip().lower() not in ("nan", "inf")
-    return isinstance(value, dict | BaseModel)
+    return isinstance(value, dict | BaseModel | type) or is_array_or_function(value)
 
 
 @dataclass(frozen=True)

@@ -1,32 +1,38 @@
-"""`qsep info`."""
+"""A run in a few lines, for `qsep info` and for a notebook."""
 
+import html
 from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from .._base.errors import in_bytes
-from .._storage.checkpoints import checkpoints_in
-from .._storage.files import STATUS, DiskFiles, read_json
-from .._storage.folder import is_in_use
-from .._storage.result import Result, load
-from .progress import strain_and_stress
+from .._base.errors import SpecError, in_bytes
+from ..indexing import COMPONENTS
+from .checkpoints import checkpoints_in
+from .files import Files
+from .folder import is_in_use
+from .history import strain_and_stress
+
+if TYPE_CHECKING:
+    from .result import Result
 
 
-def _size(files: DiskFiles) -> int:
+def _size(files: Files) -> int:
     total = 0
     for name in files.names():
-        with suppress(OSError):  # A run that goes on renames and removes files.
-            total += files.source(name).stat().st_size
+        with suppress(SpecError):  # A run that goes on renames and removes files.
+            total += files.size(name)
     return total
 
 
-def _progress(result: Result) -> Iterator[tuple[str, str]]:
+def _progress(result: "Result") -> Iterator[tuple[str, str]]:
     if last := {name: values[-1] for name, values in result.history.items()}:
         time, end = last["time"], result.spec["time"]["end"]
         yield "time", f"{time:.6g} s of {end:.6g} s ({time / result.wave_time:.6g} t_s, {time / end:.0%})"
         yield "steps", f"{last['step']}, with {last['remaps']} remaps"
         yield "last means", strain_and_stress(last)
+        peaks = {name: max(result.history[name], key=abs) for name in map("stress_{}".format, COMPONENTS)}
+        largest = max(peaks, key=lambda name: abs(peaks[name]))
+        yield "peak", f"{largest} {peaks[largest]:.4g} Pa"
 
 
 def _phases(phases: list[dict[str, Any]]) -> Iterator[tuple[str, str]]:
@@ -35,14 +41,13 @@ def _phases(phases: list[dict[str, Any]]) -> Iterator[tuple[str, str]]:
         yield f"phases[{place}]", f"{filling}, as {phase['shape']['kind']}"
 
 
-def describe_run(folder: Path) -> str:
-    result, files = load(folder), DiskFiles(folder)
-    spec, status = result.spec, read_json(files, STATUS)
+def _rows(result: "Result") -> list[tuple[str, str]]:
+    spec, status, files = result.spec, result._status, result._files
     state = status["state"]
-    if state in ("starting", "running") and not is_in_use(folder):
+    if state in ("starting", "running") and files.path and not is_in_use(files.path):
         state = "killed: go on with --resume"
     size = " × ".join(f"{side:.6g}" for side in result.grid.size)
-    rows = [
+    return [
         ("state", ". ".join(filter(None, (state, status["message"])))),
         *_progress(result),
         ("grid", f"{' × '.join(map(str, result.grid.cells))} cells, {size} m"),
@@ -56,4 +61,14 @@ def describe_run(folder: Path) -> str:
         ("last run on", f"{status['ranks']} ranks × {status['threads']} threads"),
         ("versions", ", ".join(f"{name} {version}" for name, version in spec["versions"].items())),
     ]
-    return "\n".join(f"{name:12} {text}" for name, text in rows)
+
+
+def as_text(result: "Result") -> str:
+    return "\n".join(f"{name:12} {text}" for name, text in _rows(result))
+
+
+def as_html(result: "Result") -> str:
+    cell = '<{0} style="text-align: left">{1}</{0}>'.format
+    rows = [("result", str(result.path or "in memory")), *_rows(result)]
+    lines = (f"<tr>{cell('th', name)}{cell('td', html.escape(text))}</tr>" for name, text in rows)
+    return f"<table>{''.join(lines)}</table>"

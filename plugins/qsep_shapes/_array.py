@@ -1,0 +1,75 @@
+"""A shape from an array or a function in a script."""
+
+from functools import lru_cache
+
+import numpy as np
+from pydantic import Field
+
+from qsep import Grid, InputArray, Region, Setting, Shape
+
+from . import _resampling
+from ._file import check_mask
+from ._geometry import far
+from ._readers.scan import Scan, Unusable
+from ._voxels import Mask, mask_of
+
+_ADVICE = "Give booleans that are true inside, such as labels == 2, or a level that is negative inside"
+
+
+@lru_cache(maxsize=4)
+def _mask(data: InputArray, several: tuple[bool, ...]) -> Mask | None:
+    """None if the values are a level."""
+    values = data.values
+    if values.dtype != bool and not np.isin(values, (0, 1)).all():
+        return None
+    if not values.any():
+        raise ValueError("no cell is inside. The origin is the box's centre, and x, y and z are in metres")
+    if values.ndim == sum(several):
+        values = np.expand_dims(values, tuple(axis for axis in range(3) if not several[axis]))
+    if values.ndim != 3:
+        raise ValueError(f"the array has the shape {values.shape}, but needs an axis for each of x, y and z")
+    try:
+        return mask_of(Scan(values.astype(np.uint8)), (1,), None, several)
+    except Unusable as error:
+        raise ValueError(f"the array {error}") from None
+
+
+@lru_cache(maxsize=4)
+def _slope(data: InputArray, grid: Grid) -> float:
+    """The level's typical slope at its surface, which makes a distance of it. It is 0 with no surface."""
+    level = data.on(grid)
+    axes = [axis for axis in range(3) if grid.cells[axis] > 1]
+    inside, surface = level < 0, np.zeros(grid.cells, bool)
+    for axis in axes:
+        for end in ("prepend", "append"):
+            edge = inside.take([0 if end == "prepend" else -1], axis)
+            surface |= np.diff(inside, 1, axis, **{end: edge})
+    if not surface.any():
+        return 0.0
+    squares = sum(np.gradient(level, grid.spacing[axis], axis=axis)[surface] ** 2 for axis in axes)
+    # A level that alternates from cell to cell has no centred slope.
+    return float(np.median(np.sqrt(squares)) or np.abs(level[surface]).max() / grid.smallest_spacing)
+
+
+class Array(Shape):
+    """What a NumPy array or a function of x, y and z stands for: true inside, or a level negative inside."""
+
+    kind: str = "array"
+    data: InputArray = Field(description="An array, a function, or a .npy file")
+
+    def _voxels(self, setting: Setting) -> Mask | None:
+        return _mask(self.data, tuple(n > 1 for n in setting.grid.cells))
+
+    def check(self, setting: Setting) -> None:
+        if mask := self._voxels(setting):
+            if mask.shape != setting.grid.cells and sorted(mask.shape) == sorted(setting.grid.cells):
+                self.data.on(setting.grid)  # Its axes are in another order, which this reports.
+            check_mask(mask, "the array", self.outside, setting)
+        elif not _slope(self.data, setting.grid):
+            raise ValueError(f"has no surface, since its values do not change sign. {_ADVICE}")
+
+    def distance(self, region: Region) -> np.ndarray:
+        setting, grid = region.setting, region.setting.grid
+        if mask := self._voxels(setting):
+            return -grid.smallest_spacing * _resampling.level(mask, grid.cells, setting.wraps, region.box)
+        return (self.data.on(grid)[region.box] / _slope(self.data, grid)).clip(-far(setting), far(setting))
