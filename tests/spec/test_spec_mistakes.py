@@ -69,7 +69,7 @@ def test_one_line_names_the_key_and_the_cause(key, value, words):
 
 
 def test_a_short_list():
-    assert mistakes(spec(grid={"cells": [4, 4]})) == "grid.cells[2]: is missing: the list is too short"
+    assert "grid.cells[2]: is missing: the list is too short" in mistakes(spec(grid={"cells": [4]}))
 
 
 def test_required_keys():

@@ -16,6 +16,7 @@ SHAPES = {
     "union": {"of": [BALL, ROD]},
     "intersection": {"of": [BALL, {**ROD, "outside": True}]},
     "file": {"path": "a.npy", "label": 1, "axes": "xz"},
+    "array": {"data": lambda x, y, z: (x**2 + z**2) / 0.003**2 - 1},
 }
 PLANE = {"grid": {"cells": [32, 1, 16]}}
 

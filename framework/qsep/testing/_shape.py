@@ -47,7 +47,7 @@ def check_shape(shape: Any, **sections: Any) -> None:
 def _read(value: Any, setting: Setting) -> Shape:
     """Raises SpecError, as a run would."""
     try:
-        with context(cell=setting.grid.smallest_spacing):
+        with context(cell=setting.grid.smallest_spacing, grid=setting.grid):
             shape = choose(Shape, value)
         shape.check(setting)
     except ValidationError as error:
