@@ -112,6 +112,7 @@ def test_a_hole_has_its_area(hole, tolerance):
         ("phases", [{"shape": np.arange(105).reshape(7, 3, 5)}], "labels == 2"),
         ("phases", [{"shape": np.ones((5, 3, 7), bool)}], "array.T"),
         ("phases", [{"shape": np.ones((7, 5), bool)}], "an axis for each"),
+        ("initial.stress", warm, "for each component"),
         ("transform", warm, "must be a kind"),
     ],
 )

@@ -35,6 +35,7 @@ TRANSFORMS = {
     "lammps": {"path": "glass.dump"},
 }
 FIELDS = {
+    "array": {"data": lambda x, y, z: 600 + 1000 * x},
     "random": {"correlation_length": "1.5 cells"},
     "file": {"path": "chi.npy"},
     "shape": {"shape": {"kind": "sphere", "radius": "4 mm"}, "inside": "random", "outside": 550},

@@ -45,6 +45,8 @@ def _symmetric(rows: tuple[_Row, ...]) -> tuple[_Row, ...]:
 
 def _by_components(value: Any, read_rows: Any) -> Any:
     """Rows, from an object such as {"xz": ...}."""
+    if callable(value) or (isinstance(value, np.ndarray) and value.shape != (3, 3)):
+        raise ValueError('is a tensor, so give an array or a function for each component: {"xz": ...}')
     if not isinstance(value, dict):
         return read_rows(value)
     if "kind" in value:

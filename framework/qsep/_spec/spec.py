@@ -394,8 +394,8 @@ def state_in(spec: Spec) -> tuple[StateField, ...]:
     return carried_by(solids_in(spec))
 
 
-def arrays_in(spec: Spec) -> list[InputArray]:
-    return list(dict.fromkeys(_parts_in(spec, InputArray)))
+def arrays_in(section: Section) -> list[InputArray]:
+    return list(dict.fromkeys(_parts_in(section, InputArray)))
 
 
 def is_graded(spec: Spec) -> bool:

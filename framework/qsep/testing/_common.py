@@ -1,6 +1,7 @@
 """What the checks share."""
 
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,10 @@ from .._interfaces.plugin import Plugin
 from .._interfaces.transform import Transform
 from .._spec.parameters import reading_fields
 from .._spec.reading import spec_error, validate
-from .._spec.spec import Spec
+from .._spec.spec import Spec, arrays_in
+from .._storage.arrays import write_arrays
+from .._storage.files import DiskFiles
+from .._values.units import context
 
 # Neither symmetric nor free of volume change, so that no mistake cancels.
 FULL_MATRIX = np.array([[1.1, 0.3, -0.4], [-0.2, 0.9, 0.25], [0.15, -0.35, 1.2]])
@@ -62,7 +66,8 @@ def check_keys(plugin: Plugin) -> None:
     """A result stores its plugins as JSON, and a resumed run reads them back."""
     try:
         stored = plugin.model_dump(mode="json", by_alias=True)
-        with reading_fields(lambda: None):
+        with TemporaryDirectory() as folder, reading_fields(lambda: None), context(folder=Path(folder)):
+            write_arrays(DiskFiles(Path(folder)), arrays_in(plugin))
             again = type(plugin).model_validate(stored).model_dump(mode="json", by_alias=True)
     except ValueError as error:
         raise ConformanceError(f"the keys must survive being stored as JSON and read back: {error}") from None
