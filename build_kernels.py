@@ -30,6 +30,13 @@ GCC_FLAGS = [
     "--param=inline-unit-growth=10000",
     "--param=large-function-growth=10000",
     "--param=large-stack-frame-growth=100000",
+    # With those limits, Pythran's recursive printer of errors would take most of a build's time.
+    "--param=max-inline-recursive-depth=0",
+    "--param=max-inline-recursive-depth-auto=0",
+    # These would only compile each vector loop twice.
+    "-fno-split-loops",
+    "-fno-unswitch-loops",
+    "-fno-version-loops-for-strides",
     # Has glibc declare its vector exp, without the licence to reorder sums or to ignore NaN.
     "-D__FAST_MATH__",
 ]

@@ -15,7 +15,7 @@ import qsep
 from . import _mode_kernels
 from ._pencils import FAST, MIDDLE, SLOW, Pencil, Piece, are_whole, split, whole_along
 from ._team import share
-from ._transforms import across_rows, fastest_transforms
+from ._transforms import transform_along
 from ._waves import side_weight, stored_weights, waves_of
 
 qsep.require_compiled(_mode_kernels)
@@ -36,17 +36,20 @@ def _in_cache(length: int, modes_each: int, threads: int) -> list[slice]:
     return split(length, min(length, threads * math.ceil(length * modes_each / _MODES_IN_CACHE / threads)))
 
 
+def _by_parts(move: Callable[[np.ndarray, np.ndarray], None], old: Pencil, new: Pencil) -> None:
+    for source, target in zip(old.parts, new.parts):
+        move(source, target)
+
+
 class FourierSolve:
     exact = True
 
     def __init__(self, block: qsep.Block) -> None:
-        self._block, self._transforms = block, fastest_transforms()
+        self._block = block
         self._cells = [block.cells[axis] for axis in block.order]
         self._walled = not block.wraps[block.order[SLOW]]
-        self._slow, self._middle = (
-            across_rows(self._transforms, axis, self._cells) for axis in (SLOW, MIDDLE)
-        )
-        self._gain = self._middle.gain * (1 if self._walled else self._slow.gain)
+        self._slow, self._middle, self._fast = map(transform_along, (SLOW, MIDDLE, FAST), self._cells)
+        self._gain = self._fast.gain * self._middle.gain * (1 if self._walled else self._slow.gain)
         self._threads = max(1, min(block.threads, math.prod(block.shape) // (2 * _MODES_WORTH_A_THREAD)))
         self._columns: dict[bool, list[_Column]] = {}
         self._planes: dict[tuple[int, ...], list[Piece]] = {}
@@ -83,56 +86,57 @@ class FourierSolve:
         else:
             # The ghosts at the ends of each row give its transform room.
             steps = (stored.strides[1] // 8, stored.strides[2] // 8)
-            first = 0 if self._block.idle else int(self._block.rows[0]) - 1
+            first = 0 if self._block.idle else int(self._block.rows[0])
             self._solve_rows(Pencil(self._first_box, field, first, steps), weights)
+        self._block.zero_walls(field)  # A row there has the rounding errors of its partner.
         return 0, 0.0
 
     def _solve_rows(self, rows: Pencil, weights: np.ndarray) -> None:
         self._transform_planes(rows, True)
         if MIDDLE in self._moves:
             move, planes = self._moves[MIDDLE]
-            move.forward(rows.modes, planes.modes)
+            _by_parts(move.forward, rows, planes)
             self._by_planes(planes, lambda piece: self._middle(planes, piece, True))
             self._solve_planes(planes, weights)
             self._by_planes(planes, lambda piece: self._middle(planes, piece, False))
-            move.backward(planes.modes, rows.modes)
+            _by_parts(move.backward, planes, rows)
         else:
             self._solve_planes(rows, weights)
         self._transform_planes(rows, False)
 
     def _transform_planes(self, pencil: Pencil, forward: bool) -> None:
         """Along the fast axis, and along the middle one too if it is whole here."""
-        length = self._cells[FAST]
-        reals, with_middle = pencil.reals(length), MIDDLE not in self._moves
+        with_middle = MIDDLE not in self._moves
 
         def transform(piece: Piece) -> None:
-            part = piece.part[:2]
             if forward:
-                self._transforms.real(reals[part], pencil.modes[part], True)
+                self._fast(pencil, piece, True)
             if with_middle:
                 self._middle(pencil, piece, forward)
             if not forward:
-                self._transforms.real(reals[part], pencil.modes[part], False)
+                self._fast(pencil, piece, False)
 
         self._by_planes(pencil, transform)
 
     def _solve_planes(self, planes: Pencil, weights: np.ndarray) -> None:
         if SLOW in self._moves:
             move, pencil = self._moves[SLOW]
-            move.forward(planes.modes, pencil.modes)
+            _by_parts(move.forward, planes, pencil)
             self._solve_columns(pencil, weights)
-            move.backward(pencil.modes, planes.modes)
+            _by_parts(move.backward, pencil, planes)
         else:
             self._solve_columns(planes, weights)
 
     def _solve_columns(self, pencil: Pencil, weights: np.ndarray) -> None:
         def walled(column: _Column) -> None:
             (piece, (_, middle, fast)), side = column, side_weight(self._staggered)
-            _mode_kernels.solve_walled(pencil.memory, piece.starts, weights, side, middle, fast)
+            _mode_kernels.solve_walled(
+                pencil.memory, piece.starts, pencil.imag, weights, side, (middle, fast)
+            )
 
         def periodic(column: _Column) -> None:
             self._slow(pencil, column.piece, True)
-            _mode_kernels.divide(pencil.memory, column.piece.starts, weights, column.waves, False)
+            _mode_kernels.divide(pencil.memory, column.piece.starts, pencil.imag, weights, column.waves)
             self._slow(pencil, column.piece, False)
 
         if self._staggered not in self._columns:
@@ -157,8 +161,12 @@ class FourierSolve:
     def _by_planes(self, pencil: Pencil, work: Callable[[Piece], None]) -> None:
         if pencil.layout not in self._planes:
             planes, rows, modes = pencil.shape
+            # Rows are transformed in pairs, which must not depend on the threads.
+            pairs = _in_cache(math.ceil(planes / 2), 2 * rows * modes, self._threads)
             self._planes[pencil.layout] = [
-                pencil.piece(part, slice(0, rows), slice(0, modes))
-                for part in _in_cache(planes, rows * modes, self._threads)
+                pencil.piece(
+                    slice(2 * part.start, min(2 * part.stop, planes)), slice(0, rows), slice(0, modes)
+                )
+                for part in pairs
             ]
         share(self._planes[pencil.layout], work, self._threads > 1)

@@ -1,7 +1,7 @@
 """The small systems that the Fourier transforms leave, solved side by side along a row of modes.
 
-A spectrum is (3, points) of interleaved real and imaginary parts. Its rows begin at `starts`, which is
-(slow, middle). A symmetric matrix is a tuple in the order of `qsep.indexing`.
+A spectrum is (3, points). Its rows begin at `starts`, which is (slow, middle), and their imaginary parts
+`imag` points later. A symmetric matrix is a tuple in the order of `qsep.indexing`.
 
 Python's complex type keeps a loop from vectorising. So a complex vector or symmetric matrix is a pair of real
 ones, and a Hermitian matrix is a symmetric R and a vector a, which act as R v + i a × v.
@@ -43,13 +43,18 @@ def _put_real(array: np.ndarray, row: int, i: int, v: tuple) -> None:
     put(array, row + 2, i, v[2])
 
 
-def _vector_at(spectrum: np.ndarray, i: int) -> tuple:
-    return (_real_at(spectrum, 0, i), _real_at(spectrum, 0, i + 1))
+def _vector_at(spectrum: np.ndarray, row: tuple, k: int) -> tuple:
+    """A row is where its real parts begin, and where its imaginary ones do."""
+    return (_real_at(spectrum, 0, row[0] + k), _real_at(spectrum, 0, row[1] + k))
 
 
-def _put_vector(spectrum: np.ndarray, i: int, v: tuple) -> None:
-    _put_real(spectrum, 0, i, v[0])
-    _put_real(spectrum, 0, i + 1, v[1])
+def _put_vector(spectrum: np.ndarray, row: tuple, k: int, v: tuple) -> None:
+    _put_real(spectrum, 0, row[0] + k, v[0])
+    _put_real(spectrum, 0, row[1] + k, v[1])
+
+
+def _row(starts: np.ndarray, plane: int, line: int, imag: int) -> tuple:
+    return (starts[plane, line], starts[plane, line] + imag)
 
 
 def _plus(u: tuple, v: tuple) -> tuple:
@@ -101,18 +106,23 @@ def _wave(waves: np.ndarray, k: int) -> tuple:
     return (at(waves, SECOND, k), at(waves, CENTRED, k), at(waves, MEAN, k))
 
 
-def _symbol_entry(w: np.ndarray, ij: int, s: tuple, m: tuple, f: tuple) -> float:
+def _factors(w: np.ndarray, ij: int, s: tuple, m: tuple) -> tuple:
+    """Those of the fast axis's three symbols, in one entry of the operator's."""
     across = at(w, ij, SS) * s[SECOND] * m[MEAN] + at(w, ij, MM) * s[MEAN] * m[SECOND]
-    across += at(w, ij, SM) * s[CENTRED] * m[CENTRED]
     mixed = at(w, ij, MF) * s[MEAN] * m[CENTRED] + at(w, ij, SF) * s[CENTRED] * m[MEAN]
-    return across * f[MEAN] + mixed * f[CENTRED] + at(w, ij, FF) * s[MEAN] * m[MEAN] * f[SECOND]
+    return (at(w, ij, FF) * s[MEAN] * m[MEAN], mixed, across + at(w, ij, SM) * s[CENTRED] * m[CENTRED])
 
 
-def _symbol(w: np.ndarray, s: tuple, m: tuple, f: tuple) -> tuple:
+def _row_symbol(w: np.ndarray, s: tuple, m: tuple) -> tuple:
+    """What a row of modes has in common."""
+    xx, yy, zz = _factors(w, XX, s, m), _factors(w, YY, s, m), _factors(w, ZZ, s, m)
+    return (xx, yy, zz, _factors(w, XY, s, m), _factors(w, YZ, s, m), _factors(w, XZ, s, m))
+
+
+def _symbol(common: tuple, f: tuple) -> tuple:
     """What the operator does to one wave: a real symmetric matrix."""
-    xx, yy, zz = _symbol_entry(w, XX, s, m, f), _symbol_entry(w, YY, s, m, f), _symbol_entry(w, ZZ, s, m, f)
-    xy, yz, xz = _symbol_entry(w, XY, s, m, f), _symbol_entry(w, YZ, s, m, f), _symbol_entry(w, XZ, s, m, f)
-    return (xx, yy, zz, xy, yz, xz)
+    xx, yy, zz, xy, yz, xz = common
+    return (_dot(xx, f), _dot(yy, f), _dot(zz, f), _dot(xy, f), _dot(yz, f), _dot(xz, f))
 
 
 def _inverse(symbol: tuple) -> tuple:
@@ -124,38 +134,22 @@ def _inverse(symbol: tuple) -> tuple:
     return 1.0 / (_determinant(symbol, adjugate) if symbol[XX] > 0.0 else 1.0), adjugate
 
 
-def _divide_mode(
-    spectrum: np.ndarray, i: int, w: np.ndarray, s: tuple, m: tuple, fast: np.ndarray, k: int
-) -> None:
-    (r, adjugate), (real, imag) = _inverse(_symbol(w, s, m, _wave(fast, k))), _vector_at(spectrum, i)
-    _put_vector(spectrum, i, (_scaled(r, _times(adjugate, real)), _scaled(r, _times(adjugate, imag))))
+def _divide_mode(spectrum: np.ndarray, row: tuple, common: tuple, fast: np.ndarray, k: int) -> None:
+    (r, adjugate), (real, imag) = _inverse(_symbol(common, _wave(fast, k))), _vector_at(spectrum, row, k)
+    _put_vector(spectrum, row, k, (_scaled(r, _times(adjugate, real)), _scaled(r, _times(adjugate, imag))))
 
 
-def _divide_real_mode(
-    spectrum: np.ndarray, i: int, w: np.ndarray, s: tuple, m: tuple, fast: np.ndarray, k: int
-) -> None:
-    r, adjugate = _inverse(_symbol(w, s, m, _wave(fast, k)))
-    _put_real(spectrum, 0, i, _scaled(r, _times(adjugate, _real_at(spectrum, 0, i))))
-
-
-# pythran export divide(float64[:,:] order(C), int64[:,:] order(C), float64[:,:] order(C), (float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C)), bool)
-def divide(
-    spectrum: np.ndarray, starts: np.ndarray, weights: np.ndarray, waves: tuple, is_real: bool
-) -> None:
-    """Divide every mode by its symbol. A spectrum that `is_real` has no imaginary parts between its modes."""
+# pythran export divide(float64[:,:] order(C), int64[:,:] order(C), int, float64[:,:] order(C), (float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C)))
+def divide(spectrum: np.ndarray, starts: np.ndarray, imag: int, weights: np.ndarray, waves: tuple) -> None:
+    """Divide every mode by its symbol. For a real spectrum, `imag` is 0."""
     slow, middle, fast = waves
-    modes = fast.shape[1]
     for plane in range(starts.shape[0]):
-        for row in range(starts.shape[1]):
-            start, s, m = starts[plane, row], _wave(slow, plane), _wave(middle, row)
-            if is_real:
-                # omp simd
-                for k in range(modes):
-                    _divide_real_mode(spectrum, start + k, weights, s, m, fast, k)
-            else:
-                # omp simd
-                for k in range(modes):
-                    _divide_mode(spectrum, start + 2 * k, weights, s, m, fast, k)
+        for line in range(starts.shape[1]):
+            row = _row(starts, plane, line, imag)
+            common = _row_symbol(weights, _wave(slow, plane), _wave(middle, line))
+            # omp simd
+            for k in range(fast.shape[1]):
+                _divide_mode(spectrum, row, common, fast, k)
 
 
 def _hermitian_times(h: tuple, v: tuple) -> tuple:
@@ -203,9 +197,9 @@ def _fill_blocks(blocks: np.ndarray, k: int, w: np.ndarray, side: float, m: tupl
     `side` is the weight of each neighbouring plane in the operator's mean.
     """
     f = _wave(fast, k)
-    _put_symmetric(blocks, DIAGONAL, k, _symbol(w, (2.0, 0.0, 1.0 - 2.0 * side), m, f))
-    _put_symmetric(blocks, COUPLING_REAL, k, _symbol(w, (1.0, 0.0, -side), m, f))
-    _put_symmetric(blocks, COUPLING_IMAG, k, _symbol(w, (0.0, 1.0, 0.0), m, f))
+    _put_symmetric(blocks, DIAGONAL, k, _symbol(_row_symbol(w, (2.0, 0.0, 1.0 - 2.0 * side), m), f))
+    _put_symmetric(blocks, COUPLING_REAL, k, _symbol(_row_symbol(w, (1.0, 0.0, -side), m), f))
+    _put_symmetric(blocks, COUPLING_IMAG, k, _symbol(_row_symbol(w, (0.0, 1.0, 0.0), m), f))
 
 
 def _inner(u: tuple, v: tuple) -> tuple:
@@ -241,57 +235,56 @@ def _factor(pivots: np.ndarray, p: int, below: int, blocks: np.ndarray, k: int) 
 
 
 def _eliminate(
-    spectrum: np.ndarray, i: int, below: int, pivots: np.ndarray, p: int, blocks: np.ndarray, k: int
+    spectrum: np.ndarray, row: tuple, below: tuple, pivots: np.ndarray, p: int, blocks: np.ndarray, k: int
 ) -> None:
-    u, y, load = _coupling_at(blocks, k), _vector_at(spectrum, below), _vector_at(spectrum, i)
+    u, y, load = _coupling_at(blocks, k), _vector_at(spectrum, below, k), _vector_at(spectrum, row, k)
     real = _plus(load[0], _plus(_times(u[0], y[0]), _times(u[1], y[1])))
     imag = _plus(load[1], _minus(_times(u[0], y[1]), _times(u[1], y[0])))
-    _put_vector(spectrum, i, _hermitian_times(_pivot_at(pivots, p), (real, imag)))
+    _put_vector(spectrum, row, k, _hermitian_times(_pivot_at(pivots, p), (real, imag)))
 
 
 def _substitute(
-    spectrum: np.ndarray, i: int, above: int, pivots: np.ndarray, p: int, blocks: np.ndarray, k: int
+    spectrum: np.ndarray, row: tuple, above: tuple, pivots: np.ndarray, p: int, blocks: np.ndarray, k: int
 ) -> None:
-    u, v, y = _coupling_at(blocks, k), _vector_at(spectrum, above), _vector_at(spectrum, i)
+    u, v, y = _coupling_at(blocks, k), _vector_at(spectrum, above, k), _vector_at(spectrum, row, k)
     pull = (_minus(_times(u[0], v[0]), _times(u[1], v[1])), _plus(_times(u[0], v[1]), _times(u[1], v[0])))
     change = _hermitian_times(_pivot_at(pivots, p), pull)
-    _put_vector(spectrum, i, (_plus(y[0], change[0]), _plus(y[1], change[1])))
+    _put_vector(spectrum, row, k, (_plus(y[0], change[0]), _plus(y[1], change[1])))
 
 
-# pythran export solve_walled(float64[:,:] order(C), int64[:,:] order(C), float64[:,:] order(C), float, float64[:,:] order(C), float64[:,:] order(C))
+# pythran export solve_walled(float64[:,:] order(C), int64[:,:] order(C), int, float64[:,:] order(C), float, (float64[:,:] order(C), float64[:,:] order(C)))
 def solve_walled(
-    spectrum: np.ndarray,
-    starts: np.ndarray,
-    weights: np.ndarray,
-    side: float,
-    middle: np.ndarray,
-    fast: np.ndarray,
+    spectrum: np.ndarray, starts: np.ndarray, imag: int, weights: np.ndarray, side: float, waves: tuple
 ) -> None:
     """The block Thomas algorithm across the planes, of which the first is a wall."""
-    planes, modes = starts.shape[0], fast.shape[1]
+    middle, fast = waves
+    planes, modes, nothing = starts.shape[0], fast.shape[1], ((0.0, 0.0, 0.0), (0.0, 0.0, 0.0))
     # The inverse pivots of one row of modes in every plane. The odd length keeps them in different cache sets.
     pivots, blocks = np.empty((PIVOT_ROWS, (planes * modes) | 8)), np.empty((BLOCK_ROWS, modes))
     for c in range(pivots.shape[0]):
         for k in range(modes):
             put(pivots, c, k, 0.0)
-    for row in range(starts.shape[1]):
-        m = _wave(middle, row)
+    for line in range(starts.shape[1]):
+        m = _wave(middle, line)
         # omp simd
         for k in range(modes):
             _fill_blocks(blocks, k, weights, side, m, fast)
-        for c in range(spectrum.shape[0]):
-            for k in range(2 * modes):
-                put(spectrum, c, starts[0, row] + k, 0.0)
+        for k in range(modes):
+            _put_vector(spectrum, _row(starts, 0, line, imag), k, nothing)
         for plane in range(1, planes):
-            start, below, p = starts[plane, row], starts[plane - 1, row], plane * modes
+            row, below, p = (
+                _row(starts, plane, line, imag),
+                _row(starts, plane - 1, line, imag),
+                plane * modes,
+            )
             # omp simd
             for k in range(modes):
                 _factor(pivots, p + k, p - modes + k, blocks, k)
             # omp simd
             for k in range(modes):
-                _eliminate(spectrum, start + 2 * k, below + 2 * k, pivots, p + k, blocks, k)
+                _eliminate(spectrum, row, below, pivots, p + k, blocks, k)
         for plane in range(planes - 2, 0, -1):
-            start, above = starts[plane, row], starts[plane + 1, row]
+            row, above = _row(starts, plane, line, imag), _row(starts, plane + 1, line, imag)
             # omp simd
             for k in range(modes):
-                _substitute(spectrum, start + 2 * k, above + 2 * k, pivots, plane * modes + k, blocks, k)
+                _substitute(spectrum, row, above, pivots, plane * modes + k, blocks, k)

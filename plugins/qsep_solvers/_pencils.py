@@ -9,6 +9,7 @@ import numpy as np
 
 Box = tuple[slice, ...]
 SLOW, MIDDLE, FAST = range(3)
+_VECTOR, _LINE = 4, 8  # In floats.
 
 
 def split(length: int, count: int) -> list[slice]:
@@ -45,32 +46,42 @@ class Piece(NamedTuple):
     starts: np.ndarray
 
 
+def _in_vectors(modes: int) -> int:
+    return _VECTOR * math.ceil(modes / _VECTOR)
+
+
 class Pencil:
-    """One rank's box of complex modes, within a flat array (3, points) of floats."""
+    """One rank's box of complex modes, within a flat array (3, points) of floats.
+
+    A row has its real parts, and `imag` points later its imaginary ones. `parts` has a view of each.
+    """
 
     def __init__(self, box: Box, memory: np.ndarray, first: int, steps: tuple[int, int]) -> None:
         self.box, self.shape, self.memory = box, shape_of(box), memory
-        self._first, self._steps = first, steps
+        self._first, self.steps, self.imag = first, steps, _in_vectors(self.shape[FAST])
         # Pencils with the same layout have the same pieces.
         self.layout = (*self.shape, first, *steps)
-        self.modes = self._view(complex, self.shape[FAST], first)
+        self.parts = self._view(self.shape[FAST], first), self._view(self.shape[FAST], first + self.imag)
 
     @classmethod
     def allocate(cls, box: Box) -> "Pencil":
         planes, rows, modes = shape_of(box)
+        row_step = 2 * _in_vectors(modes)
         # An odd number of cache lines, so that the planes do not compete for the same cache sets.
-        plane_step = 8 * (math.ceil(rows * modes / 4) | 1)
-        return cls(box, np.zeros((3, planes * plane_step + 8)), 0, (plane_step, 2 * modes))
+        plane_step = _LINE * ((rows * row_step // _LINE) | 1)
+        return cls(box, np.zeros((3, planes * plane_step + row_step + _LINE)), 0, (plane_step, row_step))
 
-    def _view(self, dtype: type, length: int, first: int) -> np.ndarray:
-        strides = (self.memory.strides[0], 8 * self._steps[0], 8 * self._steps[1], np.dtype(dtype).itemsize)
-        return np.ndarray((3, *self.shape[:FAST], length), dtype, self.memory, 8 * first, strides)
+    def _view(self, length: int, first: int) -> np.ndarray:
+        size = self.memory.itemsize
+        strides = (self.memory.strides[0], size * self.steps[0], size * self.steps[1], size)
+        shape = (3, *self.shape[:FAST], length)
+        return np.ndarray(shape, float, self.memory, 0 if 0 in shape else size * first, strides)
 
     def reals(self, length: int) -> np.ndarray:
-        """The real rows whose transforms are the modes. They begin one float later."""
-        return self._view(float, length, self._first + 1)
+        """The real rows whose transforms are the modes."""
+        return self._view(length, self._first)
 
     def piece(self, planes: slice, rows: slice, modes: slice) -> Piece:
         slow, middle = (np.arange(part.start, part.stop, dtype=np.int64) for part in (planes, rows))
-        starts = self._first + self._steps[0] * slow[:, None] + self._steps[1] * middle + 2 * modes.start
+        starts = self._first + self.steps[0] * slow[:, None] + self.steps[1] * middle + modes.start
         return Piece((slice(None), planes, rows, modes), starts)

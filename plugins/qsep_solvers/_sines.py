@@ -5,21 +5,23 @@ therefore gives a system that each mode solves alone. It is near the whole opera
 modes too, so the iterations do not grow with the grid.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from scipy import fft
 
 import qsep
 from qsep.indexing import XY
 
-from . import _mode_kernels
+from . import _butterfly_kernels, _mode_kernels
+from ._butterflies import plan_for
 from ._jacobi import Preconditioner
 from ._pencils import FAST, MIDDLE, SLOW, Box, are_whole, shape_of, split, whole_along
 from ._team import share
 from ._waves import stored_weights, waves_of
 
+qsep.require_compiled(_butterfly_kernels)
 qsep.require_compiled(_mode_kernels)
 
 _CELLS_IN_CACHE = 30_000
@@ -29,6 +31,8 @@ _Move = tuple[qsep.Redistribution, np.ndarray]
 
 def _sine_transform(lines: np.ndarray) -> None:
     """Along the last axis, whose first corner is on the wall. It is its own inverse."""
+    from scipy import fft
+
     if lines.shape[-1] > 1:
         lines[..., 1:] = fft.dst(lines[..., 1:], type=1, norm="ortho")
     lines[..., 0] = 0.0
@@ -36,6 +40,8 @@ def _sine_transform(lines: np.ndarray) -> None:
 
 def _hartley_transform(lines: np.ndarray) -> None:
     """Onto cos + sin, along a periodic last axis. It is its own inverse."""
+    from scipy import fft
+
     if (length := lines.shape[-1]) > 1:
         modes = fft.rfft(lines, norm="ortho")
         lines[..., : modes.shape[-1]] = modes.real - modes.imag
@@ -47,6 +53,9 @@ class SinePreconditioner:
         self._block, ranks = block, block.ranks
         self._cells = [block.cells[axis] for axis in block.order]
         self._wraps = [block.wraps[axis] for axis in block.order]
+        periods = [n if wraps else 2 * n for n, wraps in zip(self._cells, self._wraps)]
+        self._plans = [plan_for(period) if period > 1 else None for period in periods]
+        self._gain = math.prod(4 * period for period, plan in zip(periods, self._plans) if plan)
         boxes = [tuple(box[axis] for axis in block.order) for box in block.boxes]
         self._moves: dict[int, _Move] = {}
         for axis in (FAST, MIDDLE, SLOW):
@@ -57,7 +66,7 @@ class SinePreconditioner:
         self._box_of_modes: Box = boxes[ranks.rank]
 
     def __call__(self, operator: qsep.ElasticOperator) -> Preconditioner:
-        weights = stored_weights(operator)
+        weights = self._gain * stored_weights(operator)
         weights[:, XY:] = 0.0
         waves = tuple(
             waves_of(np.arange(part.start, part.stop) * (2 if wraps else 1) / n, operator.staggered)
@@ -83,35 +92,44 @@ class SinePreconditioner:
             move, whole = self._moves[axis]
             move.forward(array, whole)
             memory = whole.reshape(len(whole), -1)
-        self._transform(whole, axis)
+        self._transform(memory, whole, axis)
         if axis == SLOW:
             divide(memory, whole)
         else:
             self._solve(memory, whole, axis - 1, divide)
-        self._transform(whole, axis)
+        self._transform(memory, whole, axis)
         if whole is not array:
             move.backward(whole, array)
 
-    def _transform(self, array: np.ndarray, axis: int) -> None:
-        if array.size:
-            lines = np.moveaxis(array, 1 + axis, -1)
+    def _transform(self, memory: np.ndarray, array: np.ndarray, axis: int) -> None:
+        if not array.size:
+            return
+        lines, threaded = np.moveaxis(array, 1 + axis, -1), self._block.threads > 1
+        if (plan := self._plans[axis]) is None:
             transform = _hartley_transform if self._wraps[axis] else _sine_transform
-            share([lines[:, part] for part in _pieces(lines)], transform, self._block.threads > 1)
+            return share([lines[:, part] for part in _pieces(lines)], transform, threaded)
+        starts, line = _starts(memory, lines), (lines.shape[-1], lines.strides[-1] // lines.itemsize)
+
+        def by_butterflies(part: slice) -> None:
+            _butterfly_kernels.onto_real_waves(memory, starts[part].ravel(), line, tuple(plan))
+
+        share(_pieces(lines), by_butterflies, threaded)
 
     def _divide(self, weights: np.ndarray, waves: tuple, memory: np.ndarray, array: np.ndarray) -> None:
         if array.size:
-            first = (array.ctypes.data - memory.ctypes.data) // array.itemsize
-            planes, rows = (
-                np.arange(array.shape[at]) * (array.strides[at] // array.itemsize) for at in (1, 2)
-            )
-            starts, (slow, middle, fast) = first + planes[:, None] + rows, waves
+            starts, (slow, middle, fast) = _starts(memory, array), waves
 
             def divide(part: slice) -> None:
-                _mode_kernels.divide(
-                    memory, starts[part], weights, (slow[:, part].copy(), middle, fast), True
-                )
+                _mode_kernels.divide(memory, starts[part], 0, weights, (slow[:, part].copy(), middle, fast))
 
             share(_pieces(array), divide, self._block.threads > 1)
+
+
+def _starts(memory: np.ndarray, lines: np.ndarray) -> np.ndarray:
+    """Where each line along the last axis begins."""
+    first = (lines.ctypes.data - memory.ctypes.data) // lines.itemsize
+    outer, inner = (np.arange(lines.shape[at]) * (lines.strides[at] // lines.itemsize) for at in (1, 2))
+    return first + outer[:, None] + inner
 
 
 def _pieces(array: np.ndarray) -> list[slice]:

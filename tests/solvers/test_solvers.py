@@ -7,7 +7,8 @@ import pytest
 
 import qsep
 from helpers import FULL, spec
-from qsep_solvers import Auto, Cg, Direct, Multigrid, Sine, _fourier, _transforms
+from qsep_solvers import Auto, Cg, Direct, Multigrid, Sine, _butterfly_kernels, _transforms
+from qsep_solvers._butterflies import plan_for
 from qsep_solvers._pencils import MIDDLE, SLOW, Pencil
 from qsep_solvers._transfer import Transfer
 from solver_cases import (
@@ -40,29 +41,62 @@ def test_matches_the_assembled_matrix(kind, walls):
 def test_fft_in_pieces_on_threads_by_either_library(cells, library, walls, monkeypatch):
     pytest.importorskip(library)
     transforms = _transforms.ScipyTransforms if library == "scipy" else _transforms.DuccTransforms
-    monkeypatch.setattr(_fourier, "fastest_transforms", transforms)
+    monkeypatch.setattr(_transforms, "fastest_transforms", transforms)
     assert error_of(TIGHT["fft"], setting_of(cells, walls), threads=2) < 1e-9
     assert staggered_error_of(TIGHT["fft"], setting_of(cells, walls), threads=2) < 1e-9
 
 
+LENGTHS = [1, 2, 3, 4, 5, 8, 18, 45, 50, 120, 512]
+
+
+def modes_of(pencil):
+    return pencil.parts[0] + 1j * pencil.parts[1]
+
+
+def random_pencil(shape):
+    pencil = Pencil.allocate(tuple(slice(0, n) for n in shape))
+    pencil.memory[...] = np.random.default_rng(2).normal(size=pencil.memory.shape)
+    return pencil
+
+
 @pytest.mark.parametrize("axis", [SLOW, MIDDLE])
-@pytest.mark.parametrize("length", [2, 4, 8, 16, 32, 512])
-def test_butterflies_match_numpy(axis, length):
-    shape = (length, 5, 23) if axis == SLOW else (5, length, 23)
-    pencil, rng = Pencil.allocate(tuple(slice(0, n) for n in shape)), np.random.default_rng(2)
-    pencil.memory[...] = rng.normal(size=pencil.memory.shape)
+@pytest.mark.parametrize("length", LENGTHS)
+def test_butterflies_across_rows_match_numpy(axis, length):
+    pencil = random_pencil((length, 5, 23) if axis == SLOW else (5, length, 23))
     lines = (slice(0, length), slice(1, 4))
     piece = pencil.piece(*(lines if axis == SLOW else lines[::-1]), slice(2, 21))
-    transform, before = _transforms.ByButterflies(axis, length), pencil.modes.copy()
+    transform, before = _transforms.AcrossRows(plan_for(length), axis), modes_of(pencil)
     expected = before.copy()
 
     transform(pencil, piece, True)
     expected[piece.part] = np.fft.fft(before[piece.part], axis=1 + axis).take(transform.order, 1 + axis)
-    np.testing.assert_allclose(pencil.modes, expected, rtol=0, atol=1e-15 * length + 1e-14)
+    np.testing.assert_allclose(modes_of(pencil), expected, rtol=0, atol=1e-15 * length + 1e-14)
 
     transform(pencil, piece, False)
     expected[piece.part] = transform.gain * before[piece.part]
-    np.testing.assert_allclose(pencil.modes, expected, rtol=0, atol=1e-14 * length)
+    np.testing.assert_allclose(modes_of(pencil), expected, rtol=0, atol=1e-14 * length)
+
+
+@pytest.mark.parametrize("length", LENGTHS)
+def test_butterflies_along_rows_match_numpy(length):
+    pencil = random_pencil((5, 7, length // 2 + 1))
+    piece, before = pencil.piece(*(slice(0, n) for n in pencil.shape)), pencil.reals(length).copy()
+    transform = _transforms.AlongRows(plan_for(length), length)
+    transform(pencil, piece, True)
+    np.testing.assert_allclose(modes_of(pencil), 2 * np.fft.rfft(before), rtol=0, atol=1e-14 * length)
+    transform(pencil, piece, False)
+    np.testing.assert_allclose(pencil.reals(length), transform.gain * before, rtol=0, atol=1e-14 * length)
+
+
+@pytest.mark.parametrize("periods", [1, 2], ids=["Hartley", "sine"])
+@pytest.mark.parametrize("length", LENGTHS)
+def test_real_waves_match_their_sums(length, periods):
+    lines = np.random.default_rng(2).normal(size=(2, length, 35))
+    angles = 2 * np.pi * (np.outer(range(length), range(length)) % (periods * length)) / (periods * length)
+    expected = 2 * (np.cos(angles) + np.sin(angles) if periods == 1 else 2 * np.sin(angles)) @ lines
+    plan = tuple(plan_for(periods * length))
+    _butterfly_kernels.onto_real_waves(lines.reshape(2, -1), np.arange(35), (length, 35), plan)
+    np.testing.assert_allclose(lines, expected, rtol=0, atol=2e-14 * length)
 
 
 @pytest.mark.parametrize("kind", TIGHT)
