@@ -8,6 +8,7 @@ from .._values.fields import Field, Rank
 
 _CELLS_FOR_A_THREAD = 8000  # Not a power of two, whose packed components would share cache sets.
 _BAND_ROWS = 16
+_TEMPORARIES, _MOST_THAT_GLIBC_HEEDS = 64, 4_000_000  # In floats: for a cell, and in all.
 
 
 class Chunk:
@@ -49,8 +50,17 @@ def _rows_by_bands(block: Block) -> np.ndarray:
     return np.concatenate(bands, axis=None)
 
 
+def _keep_temporaries_mapped(chunk_cells: int) -> None:
+    """glibc keeps twice as much free memory as the largest array that it has freed, and returns the rest.
+
+    Without this, a NumPy model would fault in its temporaries anew for each chunk, at twice their own cost.
+    """
+    np.empty(min(_TEMPORARIES * chunk_cells, _MOST_THAT_GLIBC_HEEDS))
+
+
 def chunks_of(block: Block) -> list[Chunk]:
     rows = _rows_by_bands(block)
     count = max(1, _CELLS_FOR_A_THREAD * max(2, block.threads) // block.row_length)
+    _keep_temporaries_mapped(min(count, len(rows)) * block.row_length)
     memory: dict[str, np.ndarray] = {}
     return [Chunk(block, rows[first : first + count], first, memory) for first in range(0, len(rows), count)]
