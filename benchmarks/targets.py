@@ -1,27 +1,67 @@
-"""Measure qsep against its speed and memory targets, on two cores. Run it with nothing else running."""
+"""Measure qsep against its speed and memory targets, on two cores. Run it with nothing else running.
+
+Cases that are compared take turns. A figure is the median of the repeats, with their range in brackets.
+"""
 
 import argparse
 import json
 import math
 import re
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-
-import numpy as np
+from typing import Any
 
 import peer
 import qsep
 from cases import flowing, measure, random_study, yielding
 
-PUBLISHED = {"time.scheme": "explicit", "time.step": "200 t_s"}
-EXAMPLE_MODEL = {"plasticity": "thixotropic", "initial": {"stress": flowing(2)["initial"]["stress"]}}
+PUBLISHED = {"time.scheme": "explicit"}
+CLAMPED = {"boundary.z": "clamped"}
+PERZYNA = {"plasticity": "perzyna", "initial": {"stress": flowing(2)["initial"]["stress"]}}
+PORE = {"phases": [{"shape": {"kind": "sphere", "radius": "2.5 mm"}, "material": "void"}]}
+PEERS_STEPS = 5000
 
 
-def row(what: str, figure: str, target: str) -> None:
+@dataclass(frozen=True)
+class Bench:
+    peers_cost: float  # In ns a cell and step.
+    is_measured: bool
+    repeats: int
+    folder: Path
+
+    def in_turn(self, jobs: dict[Any, Callable[[], Any]]) -> dict[Any, list[Any]]:
+        turns = [[job() for job in jobs.values()] for _ in range(self.repeats)]
+        return dict(zip(jobs, map(list, zip(*turns))))
+
+    def saved(self, case: dict[str, Any]) -> Path:
+        (self.folder / "spec.json").write_text(json.dumps(case))
+        return self.folder / "spec.json"
+
+    def prediction(self, case: dict[str, Any], peak: float) -> str:
+        found = re.search(r"[Mm]emory\D*([\d.]+) ([MG])iB", command("check", self.saved(case))[1])
+        assert found
+        return f"{float(found[1]) * {'M': 2**20, 'G': 2**30}[found[2]] / peak - 1:+.0%}"
+
+
+def row(what: str, figure: str, target: str = "") -> None:
     print(f"| {what} | {figure} | {target} |", flush=True)
+
+
+def spread(values: Iterable[float], digits: int = 0) -> str:
+    ordered = sorted(values)
+    within = f" ({ordered[0]:.{digits}f}–{ordered[-1]:.{digits}f})" if ordered[1:] else ""
+    return f"{statistics.median(ordered):.{digits}f}{within}"
+
+
+def ratios(reports: list[Any], others: list[Any], key: str = "cost") -> list[float]:
+    return [report[key] / other[key] for report, other in zip(reports, others)]
 
 
 def command(*arguments: object) -> tuple[float, str]:
@@ -31,112 +71,82 @@ def command(*arguments: object) -> tuple[float, str]:
     return time.perf_counter() - start, done.stdout + done.stderr
 
 
-def saved(case: dict[str, object], folder: Path) -> Path:
-    (folder / "spec.json").write_text(json.dumps(case))
-    return folder / "spec.json"
-
-
-def predicted_bytes(case: dict[str, object], folder: Path) -> float:
-    found = re.search(r"[Mm]emory\D*([\d.]+) ([MG])iB", command("check", saved(case, folder))[1])
-    assert found
-    return float(found[1]) * {"M": 2**20, "G": 2**30}[found[2]]
-
-
-def steps(theirs: float, folder: Path) -> None:
-    costs = {}
-    for what, overrides, target in (
-        ("periodic", {}, 30),
-        ("periodic, `explicit`", PUBLISHED, 30),
-        ("clamped", {"boundary.z": "clamped"}, 20),
-        ("walls all round", {"boundary": dict.fromkeys("xyz", "clamped")}, 5),
-    ):
-        cost = costs[what] = measure(flowing(128), overrides)["cost"]
+def steps(bench: Bench) -> None:
+    against_peer = {
+        "at 128×128×64, periodic": (flowing(128), {}, 45),
+        "at 128×128×64, clamped": (flowing(128), CLAMPED, 45),
+        "at 128×128×64, periodic, `explicit`": (flowing(128), PUBLISHED, 50),
+        "at 128×128×64, clamped, `explicit`": (flowing(128), CLAMPED | PUBLISHED, 50),
+        "at 64×64×32, walls all round": (flowing(64), {"boundary": dict.fromkeys("xyz", "clamped")}, 12),
+    }
+    against_first = {
+        "at 100×100×50": (flowing(100), {}, 1.15),
+        "at 120×100×60": (flowing(120), {"grid.cells": [120, 100, 60]}, 1.15),
+        "of `perzyna`, a NumPy model": (flowing(128), PERZYNA, 1.7),
+    }
+    cases = against_peer | against_first
+    found = bench.in_turn({what: partial(measure, case, keys) for what, (case, keys, _) in cases.items()})
+    for what, (*_, target) in against_peer.items():
+        costs = [report["cost"] for report in found[what]]
+        times = f"{bench.peers_cost / statistics.median(costs):.1f}× the peer"
         row(
-            f"a step at 128×128×64, {what}",
-            f"{cost:.0f} ns a cell, {theirs / cost:.1f}× the peer",
+            f"a step {what}",
+            f"{spread(costs)} ns a cell, {times}{', estimated' * (not bench.is_measured)}",
             f"{target}×",
         )
-    example = measure(flowing(128), EXAMPLE_MODEL)
-    times, size = example["cost"] / costs["periodic"], example["peak"] / example["cells"]
-    figure = f"{times:.1f}× STZ's time, {size:.0f} bytes a cell"
-    row("the same with the NumPy example model", figure, "4×, 300")
-    flat = measure(
-        flowing(32, steps=500), {"grid.cells": [32, 32, 1], "transform.rate": "2e-7 / t_s"}, threads=None
-    )
-    row("a step at 32×32×1", f"{1e3 * flat['step']:.2f} ms", "0.5 ms")
-
-
-def sizes(theirs: float, folder: Path) -> None:
-    small, large = measure(flowing(64, steps=100)), measure(flowing(256, steps=10))
-    figure = f"{small['cost']:.0f} to {large['cost']:.0f} ns, {large['cost'] / small['cost']:.2f}×"
-    row("cost of a cell and step, from 64×64×32 to 256×256×128", figure, "1.5×")
-    row("peak memory at 256×256×128", f"{large['peak'] / large['cells']:.0f} bytes a cell", "240")
+    first = next(iter(found.values()))
+    for what, (*_, target) in against_first.items():
+        row(f"a cell's step {what}", f"{spread(ratios(found[what], first), 2)} of the first", str(target))
+    flat = partial(measure, flowing(32, steps=500), {"grid.cells": [32, 32, 1]}, threads=None)
     row(
-        "`qsep check`'s prediction of it",
-        f"{predicted_bytes(flowing(256), folder) / large['peak'] - 1:+.0%}",
-        "±20%",
+        "a step at 32×32×1", f"{spread((1e3 * flat()['step'] for _ in range(bench.repeats)), 2)} ms", "0.5 ms"
     )
 
 
-def voids(theirs: float, folder: Path) -> None:
-    pore = {"phases": [{"shape": {"kind": "sphere", "radius": "2.5 mm"}, "material": "void"}]}
-    uniform, porous = measure(flowing(128)), {n: measure(yielding(n), pore) for n in (32, 64, 128)}
-    large = porous[128]
+def memory(bench: Bench) -> None:
+    large = measure(case := flowing(256, steps=10))
+    row("peak memory at 256×256×128", f"{large['peak'] / large['cells']:.0f} bytes a cell", "200")
+    row("`qsep check`'s prediction of it", bench.prediction(case, large["peak"]), "±20%")
+
+
+def voids(bench: Bench) -> None:
+    uniform, porous = measure(flowing(128)), {n: measure(yielding(n), PORE) for n in (32, 64, 128)}
+    large, idle = porous[128], measure(flowing(8))["peak"]
     row("a step at 128×128×64 with a void", f"{large['cost'] / uniform['cost']:.1f} uniform ones", "6")
-    figure = ", ".join(f"{report['iterations']:.1f}" for report in porous.values())
-    row("its iterations, at 32, 64 and 128 cells along x", figure, "no growth")
-    idle = measure(flowing(8))["peak"]
+    counts = ", ".join(f"{report['iterations']:.1f}" for report in porous.values())
+    row("its iterations, at 32, 64 and 128 cells along x", counts, "no growth")
     whole, arrays = large["peak"] / large["cells"], (large["peak"] - idle) / large["cells"]
-    figure = f"{whole:.0f}, or {arrays:.0f} beyond a tiny run's"
-    row("its bytes a cell", figure, "340")
-    row(
-        "`qsep check`'s prediction of that",
-        f"{predicted_bytes(yielding(128) | pore, folder) / large['peak'] - 1:+.0%}",
-        "±20%",
-    )
+    row("its bytes a cell", f"{whole:.0f}, or {arrays:.0f} beyond a tiny run's", "340")
+    row("`qsep check`'s prediction of that", bench.prediction(yielding(128) | PORE, large["peak"]), "±20%")
 
 
-def ranks(theirs: float, folder: Path) -> None:
-    # The best of three turns each: a neighbour on either core holds up both ranks.
-    turns = [[measure(flowing(128), ranks=count, threads=1) for count in (1, 2)] for _ in range(3)]
-    one, two = (min(reports, key=lambda report: report["step"]) for reports in zip(*turns))
-    row(
-        "two one-thread ranks against one, at 128×128×64", f"{one['step'] / two['step']:.2f}× as fast", "1.6×"
-    )
-    idle = [measure(flowing(8), ranks=count, threads=1)["peak"] for count in (1, 2)]
-    arrays = (two["peak"] - idle[1]) / (one["peak"] - idle[0])
-    figure = f"{two['peak'] / one['peak']:.0%}; {arrays:.0%} beyond a tiny run's"
-    row("the memory of each, against one's", figure, "little over 50%")
+def ranks(bench: Bench) -> None:
+    one, two = bench.in_turn({n: partial(measure, flowing(128), ranks=n, threads=1) for n in (1, 2)}).values()
+    row("two one-thread ranks against one, at 128×128×64", f"{spread(ratios(one, two), 2)}× as fast", "1.8×")
 
 
-def start_up(theirs: float, folder: Path) -> None:
-    for arguments, target in ((["--help"], "0.3 s"), (["check", saved(random_study(64), folder)], "1 s")):
-        row(f"`qsep {arguments[0]}`", f"{min(command(*arguments)[0] for _ in range(5)):.2f} s", target)
+def start_up(bench: Bench) -> None:
+    for arguments, target in ((["--help"], "0.3 s"), (["check", bench.saved(random_study(64))], "1 s")):
+        seconds = (command(*arguments)[0] for _ in range(bench.repeats))
+        row(f"`qsep {arguments[0]}`", f"{spread(seconds, 2)} s", target)
 
 
-def study(theirs: float, folder: Path) -> None:
-    for n in (64, 128):
-        seconds, _ = command("run", saved(random_study(n), folder), "--overwrite")
-        count, speed = (
-            qsep.load(folder / "spec").history["step"][-1],
-            5000 * theirs * 1e-9 * n**3 / 2 / seconds,
-        )
-        figure = f"{seconds:.1f} s, {count:.0f} steps, {speed:.0f}× the peer's 5000"
-        row(f"the random study at {n}×{n}×{n // 2}, whole process", figure, "100×")
+def _study(bench: Bench, n: int) -> None:
+    """The peer's time is its cost of a step times its 5000 steps, so the ratio is always an estimate."""
+    for mean, target in ((600, 400), (500, 200)):
+        arguments = "run", bench.saved(random_study(n)), "--overwrite", "--set", f"initial.chi.mean={mean}"
+        seconds = [command(*arguments)[0] for _ in range(bench.repeats)]
+        count = qsep.load(bench.folder / "spec").history["step"][-1]
+        times = PEERS_STEPS * bench.peers_cost * 1e-9 * n**3 / 2 / statistics.median(seconds)
+        figure = f"{spread(seconds, 1)} s, {count:.0f} steps, {times:.0f}× the peer, estimated"
+        row(f"the random study at {n}×{n}×{n // 2} and {mean} K, whole process", figure, f"{target}×")
 
 
-def accuracy(n: int) -> None:
-    case = {**random_study(n), "output": {"frames": 20, "fields": ["chi"]}}
-    converged, ours, published = (
-        qsep.run(case, overrides=overrides).field("chi", -1)
-        for overrides in ({"time.tolerance": 1e-4}, {}, PUBLISHED)
-    )
-    errors = [np.sqrt(np.mean((chi - converged) ** 2)) for chi in (ours, published)]
-    figure = f"{errors[0]:.2f} K, and {errors[1]:.2f} K by the published scheme"
-    row(f"its rms error in χ at {n}×{n}×{n // 2}, against tolerance 1e-4", figure, "less")
-
-
-GROUPS = {group.__name__: group for group in (steps, sizes, voids, ranks, start_up, study)}
+GROUPS: dict[str, Callable[[Bench], None]] = {
+    **{group.__name__: group for group in (steps, memory, voids, ranks, start_up)},
+    "study": partial(_study, n=64),
+    "large_study": partial(_study, n=128),
+}
 
 
 def main() -> None:
@@ -148,25 +158,24 @@ def main() -> None:
     parser.add_argument("--peer-launcher", default="mpiexec", help="that of the MPI it was built with")
     parser.add_argument("--peer-frames", type=int, default=13)
     parser.add_argument("--only", nargs="*", choices=GROUPS, default=list(GROUPS))
-    parser.add_argument("--accuracy", type=int, nargs="*", default=[64], help="cells along x; 128 is slow")
+    parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
     print("| Measure | Figure | Target |\n|---|---|---|")
     if options.peer:
-        theirs = peer.measured(
-            options.peer, options.peer_launcher, math.prod(options.peer_cells), options.peer_frames
-        )
+        costs = [
+            peer.measured(
+                options.peer, options.peer_launcher, math.prod(options.peer_cells), options.peer_frames
+            )
+        ]
     else:
-        theirs = peer.estimated()
+        costs = [peer.estimated() for _ in range(options.repeats)]
     row(
-        f"a step of the peer, {'measured' if options.peer else 'by the yardstick'}",
-        f"{theirs:.0f} ns a cell",
-        "",
+        f"a step of the peer, {'measured' if options.peer else 'estimated by the yardstick'}",
+        f"{spread(costs)} ns a cell",
     )
     with tempfile.TemporaryDirectory() as folder:
         for name in options.only:
-            GROUPS[name](theirs, Path(folder))
-    for n in options.accuracy:
-        accuracy(n)
+            GROUPS[name](Bench(statistics.median(costs), bool(options.peer), options.repeats, Path(folder)))
 
 
 if __name__ == "__main__":
