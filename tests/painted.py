@@ -8,6 +8,7 @@ from qsep.indexing import COLUMN, ROW
 
 class Painted:
     path, wave_time, times = None, 1.0, np.array([0.0, 1.0])
+    time_unit = ("s", 1.0)
 
     def __init__(
         self,

@@ -112,7 +112,7 @@ def test_a_series_of_frames_shares_one_scale_in_the_callers_axes(run):
     first, last = (axes.images[0].get_array()[..., 3].max() for axes in places)
     assert first == 0 and last > 0.9
     assert figure.axes[-1].get_ylim() == pytest.approx((0, run.field("stress")[..., 0, 2].max() / 1e9))
-    assert places[0].get_title() == r"$t = 0\ t_s$"
+    assert places[0].get_title() == "$t = 0$ s"
 
 
 def test_an_animation_has_every_frame(run, tmp_path):
@@ -135,7 +135,7 @@ def test_an_animation_has_every_frame(run, tmp_path):
         ("render", {"cut": "w"}, "cut: 'w'"),
         ("render", {"frame": []}, "no frame"),
         ("render", {"frame": [0, 1], "axes": []}, "0 were given, for 2"),
-        ("animate", {"path": "film.mp4"}, "gif"),
+        ("animate", {"path": "film.avi"}, "gif"),
         ("find_bands", {"level": 1}, "between 0 and 1"),
     ],
 )

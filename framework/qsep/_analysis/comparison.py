@@ -24,6 +24,7 @@ class Comparison:
     absolute: dict[str, np.ndarray]
     relative: dict[str, np.ndarray]
     units: dict[str, str]
+    time_unit: tuple[str, float] = ("s", 1.0)
 
 
 def compare(first: Run, second: Run, fields: Sequence[str] | None = None) -> Comparison:
@@ -40,7 +41,8 @@ def compare(first: Run, second: Run, fields: Sequence[str] | None = None) -> Com
         gaps, sizes = np.array([_norms(one, other, name, *pair) for pair in frames]).T
         absolute[name], relative[name] = gaps, gaps / (sizes.max() or gaps.max() or 1.0)
     times = one.times[[frame for frame, _ in frames]]
-    return Comparison(times, one.wave_time, absolute, relative, {name: one.unit(name) for name in absolute})
+    units = {name: one.unit(name) for name in absolute}
+    return Comparison(times, one.wave_time, absolute, relative, units, one.time_unit)
 
 
 def _shared_frames(one: Result, other: Result) -> list[tuple[int, int]]:

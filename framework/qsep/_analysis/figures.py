@@ -73,9 +73,24 @@ def field_label(name: str, unit: str) -> str:
     return literal(_NAMES.get(name, name) + (f" ({unit})" if unit not in ("", "1") else ""))
 
 
+def time_scale(unit: tuple[str, float], times: Any) -> tuple[float, str]:
+    """A factor to divide seconds by, and its label. Plain seconds take the prefix that suits the times."""
+    name, seconds = unit
+    return with_prefix("s", times) if name == "s" else (seconds, "$t_s$" if name == "t_s" else literal(name))
+
+
 def time_label(result: Result, frame: int) -> str:
-    digits, _, power = f"{result.times[frame] / result.wave_time:.4g}".partition("e")
-    return rf"$t = {digits}" + (rf" \times 10^{{{int(power)}}}" if power else "") + r"\ t_s$"
+    scale, unit = time_scale(result.time_unit, result.times)
+    digits, _, power = f"{result.times[frame] / scale:.4g}".partition("e")
+    return rf"$t = {digits}" + (rf" \times 10^{{{int(power)}}}" if power else "") + f"$ {unit}"
+
+
+def new_panels(count: int, tallness: float) -> list[Axes]:
+    """A new figure's axes, for pictures of this height over width, with room for a colour bar."""
+    columns = count if count < 4 else 2 if count == 4 else 3 if count <= 12 else 4
+    rows, width = math.ceil(count / columns), min(6.0, 10.0 / columns)
+    figure = new_figure(columns * width + 1, rows * (width * np.clip(tallness, 0.35, 1.1) + 0.35))
+    return [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
 
 
 def add_legend(axes: Axes, labels: Sequence[str], lines: Sequence[Any], **place: Any) -> None:

@@ -4,9 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import QuadMesh
+from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
-from matplotlib.patches import PathPatch
 
 from .._base.errors import SpecError, suggest
 from .._storage.result import Result
@@ -14,19 +13,16 @@ from ..indexing import COMPONENTS
 from .bands import bands_in
 from .comparison import Comparison
 from .figures import (
-    COLOURS,
     add_legend,
     field_label,
     figure_for,
     line_style,
     literal,
     new_figure,
-    phase_colour,
     time_label,
+    time_scale,
     with_prefix,
 )
-from .lattice import Lattice
-from .outlines import Plane
 from .scalars import (
     AXES,
     Run,
@@ -40,6 +36,7 @@ from .scalars import (
     read_scalar,
     strain_range,
 )
+from .slices import Layer, Limits, Sheet
 
 _ROUNDED_STRAIN = 1e-12  # A twist has no mean strain but for rounding.
 
@@ -61,7 +58,7 @@ def plot_stress_strain(runs: Runs, component: str | None = None, *, axes: Axes |
     stresses = [result.history[f"stress_{component}"] for result in results.values()]
     strained = np.abs(np.concatenate(strains)).max(initial=0) > 1e-9 * strain_range(first).max()
     along = strains if strained else [result.history["time"] for result in results.values()]
-    x_scale, x_unit = with_prefix("" if strained else "s", np.concatenate(along))
+    x_scale, x_unit = (1.0, "") if strained else time_scale(first.time_unit, np.concatenate(along))
     scale, unit = with_prefix("Pa", np.concatenate(stresses))
     figure, axes = figure_for(axes)
     curves = enumerate(zip(along, stresses))
@@ -76,7 +73,8 @@ def plot_stress_strain(runs: Runs, component: str | None = None, *, axes: Axes |
 
 def _plot_torque(results: Mapping[str, Result], column: str, axes: Axes | None) -> Figure:
     histories = [result.history for result in results.values()]
-    scale, unit = with_prefix("s", np.concatenate([history["time"] for history in histories]))
+    times = np.concatenate([history["time"] for history in histories])
+    scale, unit = time_scale(next(iter(results.values())).time_unit, times)
     figure, axes = figure_for(axes)
     lines = [axes.plot(h["time"] / scale, h[column], **line_style(i))[0] for i, h in enumerate(histories)]
     axes.set(xlabel=f"time ({unit})", ylabel="torque (N m)")
@@ -93,9 +91,14 @@ def plot_slice(
     *,
     axis: str | None = None,
     index: int | None = None,
+    cmap: str | Colormap | None = None,
+    limits: Limits | None = None,
     axes: Axes | None = None,
 ) -> Figure:
-    """A layer of cells, in its deformed shape: by default the middle one across the least strained axis."""
+    """A layer of cells, in its deformed shape: by default the middle one across the least strained axis.
+
+    `cmap` is a Matplotlib colour map, and `limits` are its ends in SI, of which either may be None.
+    """
     result = as_result(run)
     scalar = read_scalar(result, field, frame)
     across = axis_index(axis) if axis else _quiet_axis(result)
@@ -103,62 +106,15 @@ def plot_slice(
     index = count // 2 if index is None else index
     if not -count <= index < count:
         raise SpecError(f"index: {index} is outside the {count} cells along {AXES[across]}")
-    index %= count
-    basis = _layer_basis(scalar.lattice, across)
-    values, corners = scalar.values.take(index, across), _layer_corners(scalar.lattice, across, index, basis)
-    own = values if scalar.counted is None else values[scalar.counted.take(index, across)]
-    own = own if own.size else scalar.own_values
-    (length, length_unit), (scale, unit) = with_prefix("m", corners), with_prefix(scalar.unit, own)
-    figure, axes = figure_for(axes, 7.0, 3.8)
-    mesh = axes.pcolormesh(*corners / length, values / scale, cmap=COLOURS, rasterized=True)
-    mesh.set_clim(own.min() / scale, own.max() / scale)
-    if scalar.phases:
-        _outline_phases(axes, mesh, scalar, Plane(scalar.lattice, across, index, basis / length))
-    first, second = (f"${name}$ ({length_unit})" for name in AXES.replace(AXES[across], ""))
-    axes.set(xlabel=first, ylabel=second, title=time_label(result, frame))
-    wide, tall = np.ptp(corners, axis=(1, 2))
-    axes.set_aspect("equal" if 1 / 12 < wide / tall < 12 else "auto")
-    bar = figure.colorbar(mesh, ax=axes, label=field_label(scalar.name, unit), fraction=0.04, pad=0.03)
-    bar.ax.ticklabel_format(useOffset=False)
-    return figure
+    layers = [Layer(scalar, across, index % count)]
+    sheet = Sheet.around(layers, limits, cmap)
+    return sheet.draw(layers, [time_label(result, frame)], [figure_for(axes, 7.0, 3.8)[1]])
 
 
 def _quiet_axis(result: Result) -> int:
     strain = strain_range(result)
     strained = np.round(strain.sum(axis=0) / max(strain.max(), _ROUNDED_STRAIN), 3)
     return min((1, 2, 0), key=lambda axis: (result.grid.cells[axis] > 1, strained[axis]))
-
-
-def _layer_basis(lattice: Lattice, across: int) -> np.ndarray:
-    """Of the orthonormal bases of a layer's plane, the nearest to the two physical axes, as columns."""
-    within = [axis for axis in range(3) if axis != across]
-    plane = np.linalg.qr(lattice.edges[:, within])[0]
-    left, _, right = np.linalg.svd(plane[within].T)
-    return plane @ left @ right
-
-
-def _layer_corners(lattice: Lattice, across: int, index: int, basis: np.ndarray) -> np.ndarray:
-    """The corners of a layer's cells, as (2, m + 1, n + 1) coordinates in its own plane."""
-    lines = [
-        np.array([index]) if a == across else np.arange(n + 1) - 0.5 for a, n in enumerate(lattice.cells)
-    ]
-    points = lattice.to_space(np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).squeeze(across))
-    return np.moveaxis(points @ basis, -1, 0)
-
-
-def _outline_phases(axes: Axes, mesh: QuadMesh, scalar: Scalar, plane: Plane) -> None:
-    """Draws round each phase, and cuts the mesh away where the field has no meaning."""
-    phases = scalar.phases
-    outlines = [(phase_colour(number), level) for number, level in enumerate(phases.named_levels)]
-    for colour, level in [*outlines, ("0.15", phases.solid_level)]:
-        path = plane.outline(level)
-        axes.add_patch(PathPatch(path, fill=False, edgecolor=colour, linewidth=0.9, zorder=2))
-        if scalar.share is not phases.solid:
-            axes.add_patch(PathPatch(path, facecolor=colour, alpha=0.25, linewidth=0, zorder=0))
-    if scalar.counted is not None:
-        path = plane.outline(phases.level(scalar.share))
-        mesh.set_clip_path(path, axes.transData)
-        mesh.set_visible(len(path) > 0)
 
 
 def plot_profile(
@@ -209,14 +165,21 @@ def plot_summary(
     axis: str | None = None,
     index: int | None = None,
     component: str | None = None,
+    cmap: str | Colormap | None = None,
+    limits: Limits | None = None,
 ) -> Figure:
     """A slice beside the stress–strain curve, on which a dot marks the frame."""
     result = as_result(run)
     if not result.fields and field is None:
         return plot_stress_strain(result, component)
     figure = new_figure(10.5, 3.5)
-    left, right = figure.subplots(1, 2, width_ratios=(1.75, 1))
-    plot_slice(result, field, frame, axis=axis, index=index, axes=left)
+    columns = figure.add_gridspec(1, 2)
+    left, right = map(figure.add_subplot, (columns[0], columns[1]))
+    plot_slice(result, field, frame, axis=axis, index=index, cmap=cmap, limits=limits, axes=left)
+    # A tall slice leaves its room to the curve.
+    columns.set_width_ratios(
+        (np.clip(0.85 * np.ptp(left.get_xlim()) / np.ptp(left.get_ylim()), 0.6, 1.75), 1)
+    )
     plot_stress_strain(result, component, axes=right)
     right.set_box_aspect(0.75)
     if len(times := result.history["time"]):
@@ -233,6 +196,8 @@ def plot_comparison(
     fields = list(dict.fromkeys(name for comparison in named.values() for name in comparison.relative))
     if not fields:
         raise SpecError("No comparison was given")
+    first = next(iter(named.values()))
+    scale, unit = time_scale(first.time_unit, first.times)
     figure = new_figure(3.4 * len(fields) + 0.3, 3.2)
     for axes, name in zip(figure.subplots(1, len(fields), squeeze=False)[0], fields):
         lines = {}
@@ -240,11 +205,11 @@ def plot_comparison(
             if name in comparison.relative:
                 # A logarithmic axis cannot show exact agreement.
                 gaps = np.maximum(comparison.relative[name], np.finfo(float).eps)
-                times = comparison.times / comparison.wave_time
+                times = comparison.times / scale
                 lines[label] = axes.semilogy(times, gaps, marker=".", **line_style(i))[0]
         if levels and name in levels:
             lines["reference level"] = axes.axhline(levels[name], color="0.3", linestyle="--", linewidth=1)
-        axes.set(title=literal("χ" if name == "chi" else name), xlabel="time ($t_s$)")
+        axes.set(title=literal("χ" if name == "chi" else name), xlabel=f"time ({unit})")
         axes.ticklabel_format(axis="x", scilimits=(-2, 4), useMathText=True)
         axes.grid(alpha=0.25)
         if name == fields[0]:

@@ -16,31 +16,33 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.transforms import Affine2D, ScaledTranslation
-from PIL import Image
 
 from .._base.errors import SpecError
+from .._storage.result import Result
 from .figures import (
     COLOURS,
     LIT_COLOURS,
     add_legend,
     field_label,
     literal,
-    new_figure,
+    new_panels,
     phase_colour,
     time_label,
     with_prefix,
-    writing,
 )
+from .films import write_film
 from .lattice import Lattice
 from .outlines import Plane
 from .phases import Phases
 from .scalars import AXES, Run, Runs, Scalar, as_result, axis_index, default_field, named_results, read_scalar
+from .slices import Layer, Sheet
 from .surfaces import Look, composite_body
 from .volume import Opacity, camera, composite
 
-FILM_FORMATS = ("gif", "webp")
+_AZIMUTH, _ELEVATION = 25.0, 18.0
 _RAYS_TO_AN_INCH, _FILM_RAYS_TO_AN_INCH = 87, 50
 _AXES_SHARE = 0.7  # Of its place in a figure, until the layout spreads it.
+_LABELS = 0.08  # The height of a plane's axis labels, over its width.
 _SMALL_INCHES, _FEW_PANELS = 4, 4
 _END_ON = 0.1  # An axis that looks shorter than this gets no arrow.
 _FINER = 2  # Rays to a pixel of the plain picture, each way. A surface has sharp edges.
@@ -77,6 +79,10 @@ class _Stage:
         low, high = np.min(bounds, axis=0), np.max(bounds, axis=0)
         return cls(view, (low + high) / 2, 0.52 * (high - low), lit, opacity, cut)
 
+    @property
+    def tallness(self) -> float:
+        return self.reach[1] / self.reach[0]
+
 
 def _behind_cut(lattice: Lattice, view: np.ndarray, cut: str | None) -> tuple[slice, ...]:
     """The half of the cells that is further from the eye along an axis, or with no cut, all of them."""
@@ -97,8 +103,8 @@ def render(
     ceiling: float | None = None,
     a: float = 0.9,
     eta: float = 2.0,
-    azimuth: float = 25.0,
-    elevation: float = 18.0,
+    azimuth: float | None = None,
+    elevation: float | None = None,
     opacity: float = 0.35,
     cut: str | None = None,
     axes: Axes | Sequence[Axes] | None = None,
@@ -109,26 +115,46 @@ def render(
     `background` defaults to each run's first median, and `ceiling` to its maximum. Panels share a colour bar.
     A sample with voids or named phases is drawn as a lit body, whose surfaces have the given `opacity`.
     `cut` names an axis along which the nearer half is taken away. `axes` are your own, one for each panel.
+    Runs in plane strain are drawn flat, coloured from `background` to `ceiling`, unless a view is given.
     """
     results = named_results(runs)
     field = field or default_field(next(iter(results.values())))
-    frames, panels = np.ravel(frame).tolist(), []
-    if not frames:
+    if not (frames := np.ravel(frame).tolist()):
         raise SpecError("frame: no frame was given")
-    for label, result in results.items():
-        scalars = [read_scalar(result, field, each) for each in frames]
+    series = [[read_scalar(result, field, each) for each in frames] for result in results.values()]
+    titles = list(_titles(results, frames))
+    if _are_flat(results.values(), azimuth, elevation, cut):
+        layers = [_only_layer(scalar) for scalars in series for scalar in scalars]
+        sheet = Sheet.around(layers, (background, ceiling), None)
+        return sheet.draw(layers, titles, _places(axes, len(layers), sheet.tallness + _LABELS))
+    panels: list[_Panel] = []
+    for scalars in series:
         top = max(scalar.own_values.max() for scalar in scalars)
         glow = _opacity(background, ceiling, a, eta, scalars[0], top)
-        for scalar, each in zip(scalars, frames):
-            words = [literal(label)] if len(results) > 1 else []
-            if len(frames) > 1 or not words:
-                words.append(time_label(result, each))
-            panels.append(_Panel(scalar, glow, ", ".join(words)))
+        panels += [_Panel(scalar, glow, title) for scalar, title in zip(scalars, titles[len(panels) :])]
     stage = _Stage.around([panel.scalar.phases for panel in panels], _view(azimuth, elevation), opacity, cut)
-    places = _new_axes(len(panels), stage) if axes is None else list(np.ravel(np.array(axes, object)))
-    if len(places) != len(panels):
-        raise SpecError(f"axes: {len(places)} were given, for {len(panels)} panels")
-    return _draw(panels, places, stage, _RAYS_TO_AN_INCH)
+    return _draw(panels, _places(axes, len(panels), stage.tallness), stage, _RAYS_TO_AN_INCH)
+
+
+def _titles(results: dict[str, Result], frames: list[int]) -> Iterator[str]:
+    for (label, result), frame in itertools.product(results.items(), frames):
+        words = [literal(label)] if len(results) > 1 else []
+        yield ", ".join(words + [time_label(result, frame)] * (len(frames) > 1 or not words))
+
+
+def _are_flat(results: Iterable[Result], *view: object) -> bool:
+    return all(option is None for option in view) and all(1 in result.grid.cells for result in results)
+
+
+def _only_layer(scalar: Scalar) -> Layer:
+    return Layer(scalar, next(axis for axis in (1, 2, 0) if scalar.lattice.cells[axis] == 1))
+
+
+def _places(axes: Axes | Sequence[Axes] | None, count: int, tallness: float) -> list[Axes]:
+    places = new_panels(count, tallness) if axes is None else list(np.ravel(np.array(axes, object)))
+    if len(places) != count:
+        raise SpecError(f"axes: {len(places)} were given, for {count} panels")
+    return places
 
 
 def animate(
@@ -140,35 +166,41 @@ def animate(
     ceiling: float | None = None,
     a: float = 0.9,
     eta: float = 2.0,
-    azimuth: float = 25.0,
-    elevation: float = 18.0,
+    azimuth: float | None = None,
+    elevation: float | None = None,
     opacity: float = 0.35,
     cut: str | None = None,
     fps: float = 6.0,
 ) -> Path:
-    """Write every frame, as `render` draws it and on one scale, to a GIF or WebP file."""
+    """Write every frame, as `render` draws it and on one scale, to a GIF, WebP or MP4 file."""
     if not 0.1 <= fps <= 50:
         raise SpecError(f"fps: must be from 0.1 to 50, not {fps}")
-    result, view = as_result(run), _view(azimuth, elevation)
+    result = as_result(run)
     frames = range(len(result.times))
-    stage = _Stage.around((Phases.of(result, frame) for frame in frames), view, opacity, cut)
 
-    def pictures(glow: Opacity) -> Iterator[Image.Image]:
+    def layers() -> Iterator[Layer]:
+        return (_only_layer(read_scalar(result, field, frame)) for frame in frames)
+
+    def planes() -> Iterator[Figure]:
+        sheet = Sheet.around(layers(), (background, ceiling), None)
+        for frame, layer in enumerate(layers()):
+            yield sheet.draw([layer], [time_label(result, frame)], new_panels(1, sheet.tallness + _LABELS))
+
+    def volumes() -> Iterator[Figure]:
+        view = _view(azimuth, elevation)
+        stage = _Stage.around((Phases.of(result, frame) for frame in frames), view, opacity, cut)
+        top = max(read_scalar(result, field, frame).own_values.max() for frame in frames)
+        glow = _opacity(background, ceiling, a, eta, read_scalar(result, field, 0), top)
         for frame in frames:
             panel = _Panel(read_scalar(result, field, frame), glow, time_label(result, frame))
-            figure = _draw([panel], _new_axes(1, stage), stage, _FILM_RAYS_TO_AN_INCH)
-            figure.set_dpi(90)
-            figure.canvas.draw()
-            yield Image.fromarray(np.array(figure.canvas.buffer_rgba())).convert("RGB")  # type: ignore[attr-defined]
+            yield _draw([panel], new_panels(1, stage.tallness), stage, _FILM_RAYS_TO_AN_INCH)
 
-    with writing(path, FILM_FORMATS) as target:
-        top = max(read_scalar(result, field, frame).own_values.max() for frame in frames)
-        film = pictures(_opacity(background, ceiling, a, eta, read_scalar(result, field, 0), top))
-        next(film).save(target, save_all=True, append_images=film, duration=round(1000 / fps), loop=0)
-    return target
+    return write_film(planes() if _are_flat([result], azimuth, elevation, cut) else volumes(), path, fps)
 
 
-def _view(azimuth: float, elevation: float) -> np.ndarray:
+def _view(azimuth: float | None, elevation: float | None) -> np.ndarray:
+    azimuth = _AZIMUTH if azimuth is None else azimuth
+    elevation = _ELEVATION if elevation is None else elevation
     if not math.isfinite(azimuth + elevation):
         raise SpecError(f"azimuth and elevation: must be finite degrees, not {azimuth} and {elevation}")
     return camera(azimuth, elevation)
@@ -185,13 +217,6 @@ def _opacity(
     if not -math.inf < low < high < math.inf:
         raise SpecError(f"ceiling: must be finite and above the background of {low:g}, not {high:g}")
     return Opacity(low, high, a, eta)
-
-
-def _new_axes(count: int, stage: _Stage) -> list[Axes]:
-    columns = count if count < 4 else 2 if count == 4 else 3 if count <= 12 else 4
-    rows, width, (wide, high) = math.ceil(count / columns), min(6.0, 10.0 / columns), stage.reach
-    figure = new_figure(columns * width + 1, rows * (width * np.clip(high / wide, 0.35, 1.1) + 0.35))
-    return [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
 
 
 def _draw(panels: list[_Panel], places: list[Axes], stage: _Stage, rays_to_an_inch: float) -> Figure:

@@ -9,6 +9,7 @@ import numpy as np
 from .._base.errors import SpecError, suggest
 from .._base.tensors import to_matrix
 from .._storage.result import Result, load
+from .._storage.scalars import recipe_for, stored_behind
 from .._values.fields import DEFAULT_FIELDS, OPTIONAL_FIELDS, Rank
 from ..indexing import COMPONENTS
 from .lattice import Lattice
@@ -95,35 +96,15 @@ def default_field(result: Result) -> str:
 
 
 def read_scalar(result: Result, name: str | None, frame: int) -> Scalar:
-    """A scalar field, a component such as `stress_xz`, a vector's length, or a tensor's √(dev:dev/2)."""
+    """A scalar, a name such as `stress_xz` or `pressure`, a vector's length, or a tensor's √(dev:dev/2)."""
     frame, name = frame_index(result, frame), name or default_field(result)
-    stored, _, component = (name, "", "") if name in result.fields else name.rpartition("_")
-    if stored not in result.fields:
-        raise SpecError(f"field: {name!r} was not stored. {suggest(name, result.fields)}")
+    stored = stored_behind(name, result.fields)
     block = result._read_block(stored, frame, tuple(slice(0, n) for n in result.grid.cells))
-    rank = Rank.of_size(len(block))
-    components = () if rank is Rank.SCALAR else rank.value
-    if name == stored:
-        values = _magnitude(block, rank)
-    elif found := [i for i, known in enumerate(components) if component in (known, known[::-1])]:
-        values = block[found[0]]
-    else:
-        choices = [stored, *(f"{stored}_{known}" for known in components)]
-        raise SpecError(f"field: {name!r} is not a component. {suggest(name, choices)}")
+    values = recipe_for(name, stored, Rank.of_size(len(block)))(block)
     lattice, phases = Lattice.of(result, frame), Phases.of(result, frame)
     counted = counted_cells(share := phases.holding(result, stored))
     values = np.ascontiguousarray(values, float) if counted is None else extended(values, counted, lattice)
     return Scalar(name, result.unit(stored), values, lattice, phases, share, counted)
-
-
-def _magnitude(block: np.ndarray, rank: Rank) -> np.ndarray:
-    if rank is Rank.SCALAR:
-        return block[0]
-    if rank is Rank.VECTOR:
-        return np.sqrt(sum(np.square(part, dtype=float) for part in block))
-    mean = block[:3].mean(axis=0, dtype=float)
-    normal = sum(np.square(part - mean) for part in block[:3])
-    return np.sqrt(normal / 2 + sum(np.square(part, dtype=float) for part in block[3:]))
 
 
 def strain_range(result: Result) -> np.ndarray:

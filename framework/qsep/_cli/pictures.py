@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _MOST_PANELS = 24
 _Folders = Annotated[list[Path], Argument(metavar="DIR...", help="Runs, or the folder of a sweep.")]
 _Field = Annotated[
-    str | None, Option(help="A field, or a component such as stress_xz. By default the first state field.")
+    str | None, Option(help="A field, or such as stress_xz or von_mises. By default the first state field.")
 ]
 _Frame = Annotated[int, Option(help="The frame's number; -1 is the last.")]
 
@@ -74,18 +74,23 @@ def plot(
         int | None, Option(help="The slice's layer of cells. By default the middle one.")
     ] = None,
     component: Annotated[str | None, Option(help="Such as xz. By default the most strained one.")] = None,
+    cmap: Annotated[str | None, Option(help="A slice's Matplotlib colour map, such as coolwarm.")] = None,
+    limits: Annotated[
+        tuple[float, float] | None, Option(metavar="LOW HIGH", help="The ends of a slice's colours, in SI.")
+    ] = None,
 ) -> None:
     """Plot a slice in the deformed box, stress–strain curves, or profiles across a band."""
     with reported_errors():
         runs = _runs(folders)
+        layer: dict[str, Any] = {"axis": axis, "index": index, "cmap": cmap, "limits": limits}
         match kind or (_Kind.SUMMARY if len(runs) == 1 else _Kind.CURVE):
             case _Kind.SUMMARY:
                 run = _only(runs, "A summary")
-                figure = qsep.plot_summary(run, field, frame, axis=axis, index=index, component=component)
+                figure = qsep.plot_summary(run, field, frame, component=component, **layer)
             case _Kind.CURVE:
                 figure = qsep.plot_stress_strain(runs, component)
             case _Kind.SLICE:
-                figure = qsep.plot_slice(_only(runs, "A slice"), field, frame, axis=axis, index=index)
+                figure = qsep.plot_slice(_only(runs, "A slice"), field, frame, **layer)
             case _Kind.PROFILE:
                 figure = qsep.plot_profile(runs, field, frame, axis=axis)
         _save(figure, out or _beside(folders, "plot.png"))
@@ -98,13 +103,15 @@ def render(
     frame: Annotated[
         list[int] | None, Option(help="The frame's number; by default -1, the last. Repeat it for a series.")
     ] = None,
-    animate: Annotated[bool, Option("--animate", help="Draw every frame, as a .gif name does.")] = False,
+    animate: Annotated[
+        bool, Option("--animate", help="Draw every frame, as a .gif or .mp4 name does.")
+    ] = False,
     background: Annotated[float | None, Option(help="The clear value, in SI. By default the median.")] = None,
     ceiling: Annotated[float | None, Option(help="The densest value. By default the maximum.")] = None,
     a: Annotated[float, Option("--a", help="The opacity is exp(−a/q^eta), for q up to 3/4.")] = 0.9,
     eta: Annotated[float, Option(help="A larger value hides more of the background.")] = 2.0,
-    azimuth: Annotated[float, Option(help="Degrees about z, from a view along y.")] = 25.0,
-    elevation: Annotated[float, Option(help="Degrees above the x–y plane.")] = 18.0,
+    azimuth: Annotated[float | None, Option(help="Degrees about z, from along y. By default 25.")] = None,
+    elevation: Annotated[float | None, Option(help="Degrees above the x–y plane. By default 18.")] = None,
     opacity: Annotated[
         float, Option(help="Of a sample's surfaces, from 0 to 1, which hides its inside.")
     ] = 0.35,
@@ -118,7 +125,7 @@ def render(
     options: dict[str, Any] = {**look, "a": a, "eta": eta, "opacity": opacity, "cut": cut}
     with reported_errors():
         runs = _runs(folders)
-        if animate or (out and out.suffix.lower() == ".gif"):
+        if animate or (out and out.suffix.lower() in (".gif", ".mp4")):
             path = out or _beside(folders, "render.gif")
             print(f"Wrote {qsep.animate(_only(runs, 'An animation'), path, field, fps=fps, **options)}")
         else:

@@ -116,6 +116,7 @@ class _Plan:
     inputs: Digests
     stored: dict[str, Any] | None = None
     finished: bool = False
+    time_unit: tuple[str, float] | None = None  # The stored run's.
 
 
 def _plan(
@@ -135,15 +136,16 @@ def _plan(
     require_same_run(stored, spec, status["inputs"], inputs)
     if status["state"] == "finished" and same(spec.time.end, stored["time"]["end"]):
         return _Plan(inputs, finished=True)
+    going_on = _Plan(inputs, stored, time_unit=status.get("time_unit"))
     if checkpoints_in(files):
-        return _Plan(inputs, stored)
+        return going_on
     if status["state"] == "finished":
         raise SpecError(
             f"time.end: the run in {files.path} has no checkpoint to extend. Start again with --overwrite, "
             "or branch from its last frame with initial.from"
         )
     warn(f"The run in {files.path} stopped before its first checkpoint, so it starts again")
-    return _Plan(inputs, stored)
+    return going_on
 
 
 @dataclass(frozen=True)
@@ -161,7 +163,8 @@ class _Job:
             simulation = Simulation(spec, ranks, threads)
         # Anew, since a solver may have loaded libraries of its own.
         with limited_threads(threads):
-            notes = {"ranks": ranks.size, "threads": threads, "inputs": plan.inputs}
+            unit = getattr(self.spec.time.end, "unit", plan.time_unit)
+            notes = {"ranks": ranks.size, "threads": threads, "inputs": plan.inputs, "time_unit": unit}
             recorder = Recorder(files, spec, simulation, ranks, notes)
             if plan.stored and ranks.on_root(lambda: checkpoints_in(files)):
                 recorder.restore()

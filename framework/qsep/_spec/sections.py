@@ -2,10 +2,11 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field, StringConstraints
+from pydantic import Field, StringConstraints, WrapValidator
 
 from .._values.section import Section
 from .._values.types import AnyCase, Count, Number, Time
+from .._values.units import remembering_unit
 
 MOST_FRAMES = 99_999
 _Duration = Annotated[Time, Field(gt=0)]
@@ -14,7 +15,7 @@ _Duration = Annotated[Time, Field(gt=0)]
 class Stepping(Section):
     """How far to go, and by what steps."""
 
-    end: _Duration
+    end: Annotated[_Duration, WrapValidator(remembering_unit)]
     scheme: Annotated[Literal["implicit", "explicit", "inertial"], AnyCase] = "implicit"
     tolerance: Number = Field(1e-3, ge=1e-10, lt=1)
     step: _Duration | None = Field(None, description="Fixes the step")

@@ -15,7 +15,7 @@ import numpy as np
 from .._base.errors import SpecError, suggest
 from .._base.tensors import to_matrix
 from .._grid.partition import Box
-from .._values.fields import STRESS, Rank
+from .._values.fields import Rank
 from .._values.grid import Grid
 from .._values.material import Material
 from .._values.varying import typical_of
@@ -25,15 +25,11 @@ from .folder import copy_result
 from .frames import FIELDS, IMAGE, read_series
 from .hdf5 import Damaged, opened, rank_of, read_block
 from .history import parse_history
-from .scalars import INVARIANTS, Recipe, made_from, magnitude, recipes
+from .scalars import NoSuchField, recipe_for, stored_behind
 from .summary import as_html
 
 if TYPE_CHECKING:
     import xarray
-
-
-class _NoSuchField(SpecError, KeyError):
-    __str__ = SpecError.__str__
 
 
 class _NoSuchFrame(SpecError, IndexError):
@@ -85,6 +81,13 @@ class Result:
         """The unit t_s, in seconds."""
         return self.grid.size[2] / self.material.shear_wave_speed
 
+    @property
+    def time_unit(self) -> tuple[str, float]:
+        """The unit in which the spec gave `time.end`: its name, and its size in seconds."""
+        # Results from before this was stored were always shown in t_s.
+        name, seconds = self._status.get("time_unit", ("t_s", self.wave_time)) or ("s", 1.0)
+        return name, seconds
+
     @cached_property
     def history(self) -> dict[str, np.ndarray]:
         """Box means at the start and after each step, by column."""
@@ -122,7 +125,8 @@ class Result:
         """That of a field, or of a column of the history."""
         if name not in self.fields and name in self.history:
             return self._status["history_units"].get(name, "")
-        stored, _ = self._scalar(name)
+        stored = stored_behind(name, self.fields)
+        recipe_for(name, stored, self._rank(stored))  # It refuses a component that there is not.
         with self._open(0) as file:
             return file[FIELDS][stored].attrs["unit"]
 
@@ -142,25 +146,12 @@ class Result:
         return dataset_of(self)
 
     def _values(self, name: str, frame: int, box: Box) -> np.ndarray:
-        stored, recipe = self._scalar(name)
+        stored = stored_behind(name, self.fields)
         block = self._read_block(stored, frame, box)
         if name != stored:
-            return np.array(recipe(block), block.dtype)
+            return np.array(recipe_for(name, stored, Rank.of_size(len(block)))(block), block.dtype)
         values, rank = np.moveaxis(block, 0, -1), Rank.of_size(len(block))
         return values[..., 0] if rank is Rank.SCALAR else to_matrix(values) if rank is Rank.TENSOR else values
-
-    def _scalar(self, name: str) -> tuple[str, Recipe]:
-        """The stored field behind a name, and how to make one number for each cell of it."""
-        if name in self.fields:
-            return name, magnitude
-        if (stored := made_from(str(name))) not in self.fields:
-            choices = [*self.fields, *(INVARIANTS if STRESS.name in self.fields else ())]
-            advice = f"It needs {stored} in output.fields" if name in INVARIANTS else suggest(name, choices)
-            raise _NoSuchField(f"{name!r} is not a field that this run stored. {advice}")
-        known = recipes(stored, self._rank(stored))
-        if name not in known:
-            raise _NoSuchField(f"{name!r} is not a component. {suggest(name, [stored, *known])}")
-        return stored, known[name]
 
     def _read_block(self, name: str, frame: int, box: Box) -> np.ndarray:
         self._require_field(name)
@@ -179,7 +170,7 @@ class Result:
 
     def _require_field(self, name: str) -> None:
         if name not in self.fields:
-            raise _NoSuchField(f"{name!r} is not a field that this run stored. {suggest(name, self.fields)}")
+            raise NoSuchField(f"{name!r} is not a field that this run stored. {suggest(name, self.fields)}")
 
     def _place(self, frame: int) -> int:
         """The frame's number, counted from 0."""

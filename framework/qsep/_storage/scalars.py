@@ -1,11 +1,12 @@
 """The scalars that are made from a stored field: its components, its size, and the stress's invariants."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from operator import itemgetter
 
 import numpy as np
 
+from .._base.errors import SpecError, suggest
 from .._values.fields import STRESS, Rank
 
 # From a field's components, which are along the first axis.
@@ -30,15 +31,28 @@ INVARIANTS: dict[str, Recipe] = {
 }
 
 
-def made_from(name: str) -> str:
-    """The field that a name such as `stress_xz` or `pressure` needs."""
-    return STRESS.name if name in INVARIANTS else name.rpartition("_")[0]
+class NoSuchField(SpecError, KeyError):
+    __str__ = SpecError.__str__
 
 
-def recipes(field: str, rank: Rank) -> dict[str, Recipe]:
-    """By name. A shear component has two, as `stress_xz` and `stress_zx`."""
+def stored_behind(name: str, fields: Sequence[str]) -> str:
+    """Of a run's fields, the one that a name such as `chi`, `stress_xz` or `pressure` needs."""
+    stored = name if name in fields else STRESS.name if name in INVARIANTS else str(name).rpartition("_")[0]
+    if stored not in fields:
+        choices = [*fields, *(INVARIANTS if STRESS.name in fields else ())]
+        advice = f"It needs {stored} in output.fields" if name in INVARIANTS else suggest(name, choices)
+        raise NoSuchField(f"{name!r} is not a field that this run stored. {advice}")
+    return stored
+
+
+def recipe_for(name: str, stored: str, rank: Rank) -> Recipe:
+    if name == stored:
+        return magnitude
+    if name in INVARIANTS:
+        return INVARIANTS[name]
     parts = () if rank is Rank.SCALAR else rank.value
-    found: dict[str, Recipe] = {
-        f"{field}_{part[::order]}": itemgetter(place) for order in (1, -1) for place, part in enumerate(parts)
-    }
-    return found | INVARIANTS if field == STRESS.name else found
+    for place, part in enumerate(parts):
+        if name in (f"{stored}_{part}", f"{stored}_{part[::-1]}"):
+            return itemgetter(place)
+    choices = [stored, *(f"{stored}_{part}" for part in parts)]
+    raise NoSuchField(f"{name!r} is not a component. {suggest(name, choices)}")

@@ -27,7 +27,9 @@ def _size(files: Files) -> int:
 def _progress(result: "Result") -> Iterator[tuple[str, str]]:
     if last := {name: values[-1] for name, values in result.history.items()}:
         time, end = last["time"], result.spec["time"]["end"]
-        yield "time", f"{time:.6g} s of {end:.6g} s ({time / result.wave_time:.6g} t_s, {time / end:.0%})"
+        unit, seconds = result.time_unit
+        aside = f"{time / result.wave_time:.6g} t_s" if unit == "s" else f"{time:.6g} s"
+        yield "time", f"{time / seconds:.6g} {unit} of {end / seconds:.6g} {unit} ({aside}, {time / end:.0%})"
         yield "steps", f"{last['step']}, with {last['remaps']} remaps"
         yield "last means", strain_and_stress(last)
         peaks = {name: max(result.history[name], key=abs) for name in map("stress_{}".format, COMPONENTS)}

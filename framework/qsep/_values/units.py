@@ -96,6 +96,24 @@ def _split(text: str) -> tuple[float, str]:
     return float(match[1]), match[2].strip()
 
 
+class Written(float):
+    """A number in SI that remembers the `unit` in which it was written, as its name and its size in SI."""
+
+    unit: tuple[str, float]
+
+
+def remembering_unit(value: Any, read: Callable[[Any], float]) -> float:
+    """A wrap validator for a positive quantity."""
+    number = read(value)
+    if isinstance(value, Written):
+        return value
+    if not (isinstance(value, str) and (name := _split(value)[1])):
+        return number
+    written = Written(number)
+    written.unit = name.lstrip("* "), number / _split(value)[0]
+    return written
+
+
 @dataclass(frozen=True)
 class Unit:
     """Annotates a float: `Annotated[float, Unit("Pa*s")]`.
