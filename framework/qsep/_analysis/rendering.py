@@ -43,7 +43,7 @@ _AZIMUTH, _ELEVATION = 25.0, 18.0
 _RAYS_TO_AN_INCH, _FILM_RAYS_TO_AN_INCH = 87, 50
 _AXES_SHARE = 0.7  # Of its place in a figure, until the layout spreads it.
 _LABELS = 0.08  # The height of a plane's axis labels, over its width.
-_SMALL_INCHES, _FEW_PANELS = 4, 4
+_SMALL_INCHES, _LARGE_INCHES, _FEW_PANELS = 4, 6, 4
 _END_ON = 0.1  # An axis that looks shorter than this gets no arrow.
 _FINER = 2  # Rays to a pixel of the plain picture, each way. A surface has sharp edges.
 _EDGES = [(i, j) for i, j in itertools.combinations(range(8), 2) if i ^ j in (1, 2, 4)]
@@ -225,7 +225,7 @@ def _draw(panels: list[_Panel], places: list[Axes], stage: _Stage, rays_to_an_in
     colours = Normalize(min(glow.background for glow in glows), max(glow.ceiling for glow in glows))
     labelled: list[list[str]] = []
     for axes, panel in zip(places, panels):
-        inches = max(axes.bbox.size) / figure.dpi / _AXES_SHARE
+        inches = min(max(axes.bbox.size) / figure.dpi / _AXES_SHARE, _LARGE_INCHES)
         _draw_panel(axes, panel, stage, colours, round(rays_to_an_inch * inches))
         axes.set_title(panel.title, fontsize=11 if inches > _SMALL_INCHES else 9)
         if (names := list(panel.scalar.phases.named)) and names not in labelled:
