@@ -114,13 +114,14 @@ def _early_cell(
     )
     per_square = 1.0 / ((1.0 + over) * (1.0 + over))
     z = slope * per_square if over > 0.0 else 0.0
-    share = 0.5 * STIFF * (STIFF + z) / (STIFF * (STIFF + z) + z * z)
+    whole, half = asked * per_square, 0.5 * (1.0 + over)
+    wanted = 0.5 * STIFF * (STIFF + z) / (STIFF * (STIFF + z) + z * z)
+    share = half / whole if wanted * whole > half else wanted
     put(stiffness, 0, i, z)
     put(work, WEIGHT, k, 1.0 - share)
     load = size_of(deviator_at(stress, i)) * per_yield - at(work, START, k)
     until_flow_stops = asked / slope + (0.0 if load < 0.0 else load)
-    most = clip(until_flow_stops, 0.0, 0.5 * (1.0 + over))
-    put(work, EARLY, k, clip(share * asked * per_square, 0.0, most))
+    put(work, EARLY, k, clip(share * whole, 0.0, clip(until_flow_stops, 0.0, half)))
 
 
 def _trial_cell(

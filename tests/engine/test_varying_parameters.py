@@ -219,7 +219,8 @@ def check_ranks():
 
     warnings.simplefilter("ignore")
     data = rough(boundary={"z": "clamped"}, initial={"stress": {"xz": noise(1e8)}})
-    data["time"] = {"end": 0.3, "step": 0.1}
+    # Conjugate gradients magnify rounding up to the residual at which they stop.
+    data["time"] = {"end": 0.3, "step": 0.1, "tolerance": 1e-6}
     found, expected = qsep.run(data, threads=1), qsep.run(data, threads=1, comm=MPI.COMM_SELF)
     assert expected.history["dissipation"][-1]
     assert found.field("stress") == pytest.approx(expected.field("stress"), abs=1e-6 * S_Y)

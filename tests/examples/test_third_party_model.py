@@ -132,3 +132,11 @@ def test_a_model_handed_to_run(scheme, tmp_path):
     expected = steady * (1 - np.exp(-history["time"] * result.material.shear / 5e9))
     np.testing.assert_allclose(history["stress_xz"], expected, atol=0.01 * steady)
     assert result.spec["plasticity"] == {"kind": "maxwell", "viscosity": 5e9}
+
+
+@pytest.mark.parametrize("viscosity", [1e6, 1e7, 1e8, 1e9])
+def test_a_fluid_that_relaxes_within_a_step_flows_at_its_viscosity(viscosity):
+    case = spec(plasticity=Maxwell(viscosity=viscosity), transform={"kind": "simple_shear", "rate": 0.1})
+    history = qsep.run(case, overrides={"time.end": 1, "grid.cells": [1, 1, 1]}).history
+    assert history["stress_xz"][-1] == pytest.approx(0.1 * viscosity, rel=1e-3)
+    assert history["step"][-1] < 60

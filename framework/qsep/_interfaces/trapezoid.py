@@ -4,7 +4,8 @@
 
 Here 0 is the start of the step, 1 its end, n the deviator's direction, and χ the state. The early share is
 a = ½ / (1 + y²/(1 + y)), with y = z/8 and the stiffness z = 2μ Δt ∂d/∂s. That is the trapezoid rule in a slow
-cell, and backward Euler in a stiff one, where the trapezoid rule would ring. The early drop in stress is
+cell, and backward Euler in a stiff one, where the trapezoid rule would ring. It is less still if it would take
+over half the stress, as in a viscous fluid. The early drop in stress is
 at most the step's load plus d/(∂d/∂s). More would take a stiff cell that starts overstressed below yield.
 """
 
@@ -39,10 +40,11 @@ def relax_by_trapezoid(
     start_rate = rate_at(start, at_start)
     rise = np.maximum(rate_at(start * (1 + _NUDGE), at_start) - start_rate, 0.0)
     y = np.fmin(rise * (drop_per_rate / _NUDGE) / start, _STIFFEST, out=cells.stiffness) / _STIFF
-    share = 0.5 / (1 + y * y / (1 + y))
-    early = np.minimum(share * drop_per_rate * start_rate, start / 2)
+    whole = drop_per_rate * start_rate
+    share = np.fmin(0.5 / (1 + y * y / (1 + y)), 0.5 * start / np.abs(whole))
+    early = np.fmin(share * whole, 0.5 * start)
     deviator, loaded = deviator_of(cells.stress)
-    until_flow_stops = drop_per_rate * start_rate / cells.stiffness + np.maximum(loaded - start, 0.0)
+    until_flow_stops = whole / cells.stiffness + np.maximum(loaded - start, 0.0)
     np.fmin(early, until_flow_stops, out=early)
     early_drop *= early / start
 
