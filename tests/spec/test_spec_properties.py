@@ -148,6 +148,20 @@ def test_the_schema_accepts_the_examples(schema, path):
 @pytest.mark.parametrize(
     "sections",
     [
+        {"transform": {"kind": "simple_shear", "rate": 1, "axes": "xz"}},
+        {"transform": {"kind": "pure_shear", "rate": 1, "axes": ["z", "y"]}},
+        {"plasticity": "armstrong_frederick", "initial": {"back_stress": {"xz": "0.1 GPa"}}},
+    ],
+    ids=str,
+)
+def test_the_schema_accepts_short_forms(schema, sections):
+    qsep.Spec(**spec(**sections))
+    schema.validate(spec(**sections))
+
+
+@pytest.mark.parametrize(
+    "sections",
+    [
         {"transform": "simple_sheer"},
         {"transform": {"kind": "simple_shear"}},
         {"transform": {"rate": 1}},

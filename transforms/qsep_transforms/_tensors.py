@@ -1,6 +1,6 @@
 """Axes, and tensor components by name."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator
@@ -20,7 +20,12 @@ def _distinct(axes: tuple[str, str]) -> tuple[str, str]:
     return axes
 
 
-AxisPair = Annotated[tuple[Axis, Axis], BeforeValidator(_as_pair), AfterValidator(_distinct)]
+_Word = Literal["xy", "yx", "yz", "zy", "xz", "zx"]
+AxisPair = Annotated[
+    tuple[Axis, Axis],
+    BeforeValidator(_as_pair, json_schema_input_type=_Word | tuple[Axis, Axis]),
+    AfterValidator(_distinct),
+]
 
 
 def unit_matrix(row: str, column: str) -> np.ndarray:

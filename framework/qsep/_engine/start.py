@@ -20,6 +20,7 @@ from .sample import Sample
 from .step import Geometry
 
 _BALANCED = 0.01
+_BARE_LENGTH = "A length without a unit is in metres"
 
 
 def initial_values(spec: Spec, field: StateField, region: Region) -> np.ndarray:
@@ -65,12 +66,18 @@ def survey_phases(spec: Spec, levels: Iterable[np.ndarray], region: Region) -> d
         owners[level > 0] = place
     *counts, rest = (region.total(float((owners == place).sum())) for place in range(len(spec.phases) + 1))
     if not rest and not any(count for count, phase in zip(counts, spec.phases) if not phase.is_void):
-        raise SpecError("phases: the voids leave no solid at all, or only parts thinner than a cell")
-    return {
+        raise SpecError(
+            f"phases: the voids leave no solid at all, or only parts thinner than a cell. {_BARE_LENGTH}"
+        )
+    warnings = {
         f"hidden phase {place}": f"phases[{place}] holds no cell's centre: later phases replace it"
         for place, count in enumerate(counts)
         if not count and place < len(counts) - 1
     }
+    for place, count in enumerate(counts):
+        if count == math.prod(spec.grid.cells):
+            warnings["only phase"] = f"phases[{place}] fills the whole box. {_BARE_LENGTH}"
+    return warnings
 
 
 def fill(spec: Spec, sample: Sample) -> dict[str, str]:

@@ -171,9 +171,12 @@ def _validated(source: SpecSource, overrides: dict[str, Any]) -> Spec:
         fields = {f"initial.{name}": field for name, field in given.initial.state.items()}
         fields |= {each.dotted_key: each.value.field for each in parameters_in(solids_in(given))}
         keys = [f"{key}.seed" for key, field in fields.items() if hasattr(field, "seed")]
+        packings = (place for place, phase in enumerate(given.phases) if hasattr(phase.shape, "seed"))
+        keys = keys or [f"phases[{place}].shape.seed" for place in packings]
         if len(keys) != 1:
             raise SpecError(
                 f"seeds: needs one initial field with a seed, not {len(keys)}. Vary the seed's own key"
+                + (f": {', '.join(keys)}" if keys else "")
             )
         overrides[keys[0]] = seed
     data, folder, repeated = read_data(source, overrides)

@@ -43,6 +43,16 @@ def _symmetric(rows: tuple[_Row, ...]) -> tuple[_Row, ...]:
     return rows
 
 
+def _keys_in_rows(value: dict[Any, Any]) -> list[list[Any]]:
+    """The key that gives each place of a symmetric tensor, or None."""
+    given = {key if key in COMPONENTS else str(key)[::-1]: key for key in value}
+    if unknown := [key for name, key in given.items() if name not in COMPONENTS]:
+        raise invalid(((str(key),), f"is not a component. {suggest(key, COMPONENTS)}") for key in unknown)
+    if len(given) < len(value):
+        raise ValueError("is symmetric, so give each shear component once")
+    return [[given.get(COMPONENTS[place]) for place in row] for row in COMPONENT_AT]
+
+
 def _by_components(value: Any, read_rows: Any) -> Any:
     """Rows, from an object such as {"xz": ...}."""
     if callable(value) or (isinstance(value, np.ndarray) and value.shape != (3, 3)):
@@ -51,19 +61,14 @@ def _by_components(value: Any, read_rows: Any) -> Any:
         return read_rows(value)
     if "kind" in value:
         raise ValueError('is a tensor, so name the component that the field is for: {"xz": {"kind": ...}}')
-    given = {key if key in COMPONENTS else str(key)[::-1]: key for key in value}
-    if unknown := [key for name, key in given.items() if name not in COMPONENTS]:
-        raise invalid(((str(key),), f"is not a component. {suggest(key, COMPONENTS)}") for key in unknown)
-    if len(given) < len(value):
-        raise ValueError("is symmetric, so give each shear component once")
-    keys = [[given.get(COMPONENTS[place]) for place in row] for row in COMPONENT_AT]
+    keys = _keys_in_rows(value)
     try:
         return read_rows([[value.get(key, 0.0) for key in row] for row in keys])
     except ValidationError as error:
         found = [
             ((keys[int(row)][int(column)], *rest), text) for (row, column, *rest), text in mistakes_in(error)
         ]
-        raise invalid(dict.fromkeys(found)) from None  # type: ignore[arg-type]
+        raise invalid(dict.fromkeys(found)) from None
 
 
 class Branch(Section):
@@ -116,7 +121,9 @@ def _read_components(value: Any, field: StateField) -> list[Any]:
             return [read(item) for item in part]
         return Unit(field.unit).read(part)
 
-    if isinstance(value, dict | InitialField):
+    if isinstance(value, dict) and "kind" not in value and field._storage is Rank.TENSOR:
+        value = [[value.get(key, 0.0) for key in row] for row in _keys_in_rows(value)]
+    if isinstance(value, dict | InitialField) or callable(value):
         raise ValueError("is a vector or a tensor, which starts uniform. Give its components as a list")
     packed = field._pack(read(value))
     return (to_matrix(packed) if field._storage is Rank.TENSOR else packed).tolist()
@@ -195,7 +202,10 @@ def read_initial(
     for name, value in given.items():
         try:
             if name in known and name not in data and np.isnan(value).any():
-                raise ValueError("is required, since the phases' models have different defaults for it")
+                raise ValueError(
+                    "is required, since the phases' models have different defaults for it. For a value in "
+                    'each, give {"kind": "shape", "shape": ..., "inside": ..., "outside": ...}'
+                )
             if name in known:
                 field = known[name]
                 read[name] = (

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from .._storage.result import Result
 
 _UPDATES = {"relax", "relax_explicitly", "relax_to_second_order"}
+_LEAST_RATIO = 1e-7
 Key = tuple[str | int, ...]
 _FindSetting = Callable[[], Setting | None]
 
@@ -71,6 +72,15 @@ def _typical_of(field: InitialField, find_setting: _FindSetting) -> float:
     return float(np.mean(field.values(middle)))
 
 
+def _require_one_scale(values: Sequence[float], unit: str) -> None:
+    """The typical value is checked as a number would be, but it hides a part whose unit was forgotten."""
+    if len(values) and min(values) < _LEAST_RATIO * max(values):
+        raise ValueError(
+            f"runs from {min(values):.3g} to {max(values):.3g} {unit}, a ratio over {1 / _LEAST_RATIO:.0e}. "
+            f"Was a unit forgotten? A bare number is in {unit}. For empty space, use a void in phases"
+        )
+
+
 def _read(find_setting: _FindSetting, value: Any, rule: MayVary) -> tuple[InitialField, Any]:
     typical = None
     if isinstance(value, dict):
@@ -78,6 +88,8 @@ def _read(find_setting: _FindSetting, value: Any, rule: MayVary) -> tuple[Initia
     field = read_field(value, _state_field("the value", rule), None)
     if not isinstance(field, InitialField):
         raise ValueError("must be a number, or an initial field")
+    if rule.unit and rule.lower >= 0:
+        _require_one_scale(field.typical_values(), rule.unit)
     return field, _typical_of(field, find_setting) if typical is None else typical
 
 

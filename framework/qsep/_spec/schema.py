@@ -59,7 +59,8 @@ def spec_schema() -> dict[str, Any]:
         choices = [references[plugin, "validation"] for plugin in found.values()]
         definitions[interface.__name__] = {"anyOf": [{"enum": list(found)}, *choices]}
     a_field = {"anyOf": [{"type": ["number", "string", "array"]}, {"interface": InitialField.__name__}]}
-    definitions["Initial"]["additionalProperties"] = a_field
+    components = {"type": "object", "propertyNames": {"pattern": "^[xyz]{2}$"}}
+    definitions["Initial"]["additionalProperties"] = {"anyOf": [a_field, components]}
     definitions["Initial"]["properties"]["from"]["anyOf"].append({"type": "string"})
     by_name = {"type": "object", "additionalProperties": a_field}
     definitions["Initial"]["properties"]["stress"]["anyOf"].append(by_name)

@@ -35,6 +35,8 @@ from .scheme import Outcome
 
 # A surface's motion acts on the velocity beside it only a step later, so a whole extrapolation rings there.
 _TRUST_BESIDE_A_VOID = 0.6
+# A void's drag leaves less than this even where no stress is wanted.
+_SLIGHTEST_STRAIN = 1e-5
 
 
 class Composite(Forecasting):
@@ -163,10 +165,19 @@ class Composite(Forecasting):
 
     def accept(self, outcome: Outcome) -> None:
         super().accept(outcome)
-        self.breakage.observe(outcome.now)
+        self.breakage.observe(outcome.now, self._shortfall(outcome.now))
         before, now = outcome.before, outcome.now
         pace = norm(now.strain - before.strain) / now.step + outcome.tally.rate
         self._pace, self._slowing = pace, pace / self._pace if pace < self._pace else 1.0
+
+    def warnings(self, outcome: Outcome) -> dict[str, str]:
+        return super().warnings(outcome) | self.breakage.warnings
+
+    def _shortfall(self, now: Instant) -> float:
+        """What the solids lack of a held stress, which only the voids' drag then bears."""
+        correction = self.loading.motion.correction(now.time, now.stress) if self.mixture.has_voids else None
+        lack = 0.0 if correction is None else norm(self.elasticity.mean_stress(correction))
+        return lack if lack > _SLIGHTEST_STRAIN * self.elasticity.shear_stiffness else 0.0
 
     @property
     def ending(self) -> str:
