@@ -55,7 +55,7 @@ def _free_sides(axis: str) -> dict[str, Ramp]:
 
 
 class Uniaxial(Controlled):
-    """Tension or compression along one axis, with free sides."""
+    """Tension or compression along one axis, with no mean stress on the sides."""
 
     kind: str = "uniaxial"
     rate: Rate = Field(description="Of true strain: negative for compression")
@@ -79,7 +79,7 @@ class ConstantPressureShear(Controlled):
 
 
 class Creep(Controlled):
-    """A constant stress, in simple shear or along one axis with free sides, until a set strain."""
+    """A constant stress, in simple shear or along one axis as in `uniaxial`, until a set strain."""
 
     kind: str = "creep"
     stress: Stress
