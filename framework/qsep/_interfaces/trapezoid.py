@@ -4,8 +4,8 @@
 
 Here 0 is the start of the step, 1 its end, n the deviator's direction, and χ the state. The early share is
 a = ½ / (1 + y²/(1 + y)), with y = z/8 and the stiffness z = 2μ Δt ∂d/∂s. That is the trapezoid rule in a slow
-cell, and backward Euler in a stiff one, where the trapezoid rule would ring. It is less still if it would take
-over half the stress, as in a viscous fluid. The early drop in stress is
+cell, and backward Euler in a stiff one, where the trapezoid rule would ring. It is less still if it would
+take over half the stress, as in a viscous fluid. The early drop in stress is
 at most the step's load plus d/(∂d/∂s). More would take a stiff cell that starts overstressed below yield.
 """
 
