@@ -139,6 +139,8 @@ def test_every_listed_example_passes_check_wherever_it_is_saved(command):
 def test_plugins_schema_and_version(command):
     assert re.search(r"^solver\n(  .*\n)*  fft +\w", command("plugins")[1], re.MULTILINE)
     assert re.search(r"yield_stress +default 850000000.0; in Pa", command("plugins", "STZ")[1])
+    assert re.search(r"yield_stress .*may be a field", command("plugins", "perzyna")[1])
+    assert re.search(r" radius +default None; in m;", command("plugins", "twist")[1])
     assert set(json.loads(command("schema")[1])["required"]) == {"grid", "transform", "time"}
     assert command("--version")[1] == f"qsep {qsep.__version__}\n"
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import qsep
+from qsep._engine.preflight import preflight
 
 BALL = {"kind": "sphere", "radius": "2 mm"}
 AROUND_A_SLAB = {"shape": {"kind": "box", "size": [None, None, "7 mm"], "outside": True}, "material": "void"}
@@ -74,3 +75,17 @@ def test_seeds_reach_a_packing(tmp_path):
     packing = {"shape": {"kind": "spheres", "fraction": 0.126, "radius": "2 mm"}, "plasticity": "elastic"}
     qsep.sweep(sample(phases=[packing]), out=tmp_path, seeds=[7])
     assert qsep.load(tmp_path / "seed=7").spec["phases"][0]["shape"]["seed"] == 7
+
+
+@pytest.mark.parametrize("begin", [qsep.run, lambda data: preflight(qsep.Spec(**data), 1)])
+def test_two_moduli_that_make_no_material_in_some_cells_are_refused(begin):
+    shear = {"kind": "shape", "shape": BALL, "inside": "30 GPa", "outside": "40 GPa"}
+    with pytest.raises(qsep.SpecError, match=r"material.shear_modulus: in cell \(.*Poisson ratio.* 0.666"):
+        begin(sample(material={"shear_modulus": shear, "youngs_modulus": "100 GPa"}))
+
+
+@pytest.mark.parametrize(("parts", "cause"), [([{"kind": "sphere"}], "is required"), ([], "at least 1 item")])
+def test_a_list_is_too_short_only_if_it_is(parts, cause):
+    with pytest.raises(qsep.SpecError, match=cause) as raised:
+        qsep.Spec(**sample(phases=[{"shape": {"kind": "union", "of": parts}}]))
+    assert len(str(raised.value).splitlines()) == 1

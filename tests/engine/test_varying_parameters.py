@@ -286,7 +286,7 @@ class Clashing(Perzyna):
         ({"plasticity": {"kind": OwnUpdate, "yield_stress": noise(S_Y)}}, "OwnUpdate has its own relax"),
         ({"plasticity": {"kind": Clashing, "yield_stress": noise(S_Y)}}, "already a field called"),
         ({"material": {"youngs_modulus": 1e11, "poisson_ratio": layers(0.3, 0.5)}}, "ratio: .* outside"),
-        ({"material": {"youngs_modulus": 1e11, "shear_modulus": layers(3e10, 5e10)}}, "bulk modulus is -"),
+        ({"material": {"youngs_modulus": 1e11, "shear_modulus": layers(3e10, 5e10)}}, "Poisson ratio that"),
         ({"plasticity": Softening, "time": {"end": 1, "scheme": "explicit"}}, "cannot run with moduli that"),
         ({"initial": {"stress": noise(1e6)}}, "name the component"),
         ({"initial": {"stress": {"xw": 1}}}, "initial.stress.xw: is not a component"),

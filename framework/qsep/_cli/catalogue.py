@@ -3,6 +3,8 @@
 import inspect
 import textwrap
 from collections.abc import Iterator
+from types import NoneType
+from typing import get_args
 
 from pydantic.fields import FieldInfo
 
@@ -10,6 +12,7 @@ from .._base.errors import SpecError, brief, suggest, warn
 from .._interfaces.plugin import Plugin, registry
 from .._spec.schema import INTERFACES
 from .._values.units import Unit
+from .._values.varying import MayVary
 
 
 def _installed() -> Iterator[tuple[str, str, type[Plugin]]]:
@@ -48,11 +51,15 @@ def list_plugins() -> str:
 
 
 def _describe_key(name: str, field: FieldInfo) -> str:
-    unit = next((f"in {item.unit}" for item in field.metadata if isinstance(item, Unit) and item.unit), "")
+    # An optional key keeps its notes within the union.
+    parts = get_args(field.annotation) if NoneType in get_args(field.annotation) else ()
+    notes = [*field.metadata, *(note for part in parts for note in getattr(part, "__metadata__", ()))]
+    unit = next((f"in {note.unit}" for note in notes if isinstance(note, Unit) and note.unit), "")
+    varies = "may be a field" * any(isinstance(note, MayVary) for note in notes)
     default = (
         "required" if field.is_required() else f"default {field.get_default(call_default_factory=True)!r}"
     )
-    return f"  {name:19} {'; '.join(filter(None, (default, unit, field.description)))}"
+    return f"  {name:19} {'; '.join(filter(None, (default, unit, field.description, varies)))}"
 
 
 def describe_plugin(wanted: str) -> str:

@@ -15,7 +15,7 @@ from .cautions import path_warnings
 from .elasticity.elasticity import Elasticity
 from .sample import cell_fields
 from .schemes import scheme_of
-from .start import initial_level, initial_values, parameter_values, survey_phases
+from .start import check_moduli, initial_level, initial_values, parameter_values, survey_phases
 from .step import Geometry, Rejected
 
 _DOUBLE = 8
@@ -67,8 +67,11 @@ def preflight(spec: Spec, ranks: int) -> list[str]:
         for field in state_in(spec):
             if field.name in spec.initial.state:
                 initial_values(spec, field, whole)
-        for parameter in (*fresh_parameters(spec), *stress_parameters(spec.initial)):
-            parameter_values(parameter, whole)
+        parameters = *fresh_parameters(spec), *stress_parameters(spec.initial)
+        values = {each.name: parameter_values(each, whole) for each in parameters}
+        for solid in solids_in(spec):
+            if all(each.name in values for each in solid.moduli_keys.values()):
+                check_moduli(solid, values, whole)
         if spec.phases:
             warnings |= survey_phases(
                 spec, (initial_level(spec, p, whole) for p in range(len(spec.phases))), whole

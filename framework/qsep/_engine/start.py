@@ -1,7 +1,7 @@
 """The fields at time zero."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -12,8 +12,10 @@ from .._base.tensors import to_six
 from .._interfaces.field import InitialField, Region
 from .._interfaces.plasticity import StateField
 from .._spec.parameters import Parameter, stress_parameters
+from .._spec.phases import Solid
 from .._spec.spec import Spec, fresh_parameters, inherited_fields
 from .._values.fields import STRESS
+from .._values.varying import with_arrays
 from ..indexing import COMPONENTS
 from .phases.mixture import Mixture
 from .sample import Sample
@@ -33,6 +35,15 @@ def initial_values(spec: Spec, field: StateField, region: Region) -> np.ndarray:
 
 def parameter_values(parameter: Parameter, region: Region) -> np.ndarray:
     return _values(parameter.value.field, parameter.state_field, parameter.dotted_key, region)
+
+
+def check_moduli(solid: Solid, state: Mapping[str, np.ndarray], region: Region) -> None:
+    """Raises SpecError if two constants, each within its own range, make no material in some cell."""
+    if solid.moduli_keys:
+        keys = solid.moduli_keys
+        material = with_arrays(solid.material, {key: state[each.name] for key, each in keys.items()})
+        ratio = StateField("the Poisson ratio that the two constants give", lower=-1, upper=0.5, strict=True)
+        _values(material._ratio(), ratio, next(iter(keys.values())).dotted_key, region)
 
 
 def _values(source: Any, field: StateField, key: str, region: Region) -> np.ndarray:
@@ -94,6 +105,9 @@ def fill(spec: Spec, sample: Sample) -> dict[str, str]:
             )
     for parameter in fresh_parameters(spec):
         block.interior(sample.now[parameter.name])[0] = together(partial(parameter_values, parameter, region))
+    for solid in sample.solids:
+        moduli = {each.name: block.interior(sample.now[each.name])[0] for each in solid.moduli_keys.values()}
+        together(partial(check_moduli, solid, moduli, region))
     for values, given in zip(block.interior(sample.now[STRESS.name]), _given_stress(spec, sample)):
         values[...] = given
     return _place_phases(spec, sample, sample.mixture, region) if sample.mixture else {}

@@ -1,6 +1,7 @@
 """The base of every part of a spec, and the wording of its mistakes."""
 
 from collections.abc import Iterable, Iterator
+from operator import length_hint
 from typing import Any, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
@@ -16,6 +17,8 @@ def mistakes_in(error: ValidationError, keys: Iterable[str] = ()) -> list[Mistak
     found = []
     for item in error.errors(include_url=False):
         kind, message = item["type"], item["msg"]
+        if kind == "too_short" and length_hint(item["input"]) >= item["ctx"]["min_length"]:
+            continue  # Pydantic counts only the valid items, and the others have their own mistakes.
         if kind == "extra_forbidden":
             message = f"is not a known key. {suggest(item['loc'][-1], keys)}"
         elif kind == "missing":

@@ -134,7 +134,7 @@ class Unit:
         elif isinstance(value, numbers.Real) and not isinstance(value, bool):
             number = float(value) if abs(value) < 1e300 else math.inf  # type: ignore[operator]
         elif isinstance(value, dict) and "kind" in value:
-            raise ValueError("must be a number: it cannot be a field. Phases may each have their own value")
+            raise ValueError("must be a number: it cannot be a field")
         else:
             raise ValueError(f"must be a number, or a string with a number and a unit, not {brief(value)}")
         if not math.isfinite(number):
