@@ -14,7 +14,7 @@ $(BIN)/pip:
 
 # The install is editable, so only a change to a kernel or to the packaging needs it again.
 .venv/.qsep: pyproject.toml build_kernels.py $(KERNELS) | $(BIN)/pip
-	@echo "Installing into .venv, and compiling the kernels. The first time takes 2 to 3 minutes on two cores."
+	@echo "Installing into .venv, and compiling the kernels. The first time takes about two minutes on two cores."
 	@start=$$(date +%s) && $(BIN)/python -m pip install --quiet --editable '.[mpi,xarray]' \
 		&& echo "Installed and compiled in $$(($$(date +%s) - start)) s."
 	@touch $@
