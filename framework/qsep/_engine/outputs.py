@@ -57,8 +57,10 @@ def _of_phases(spec: Spec, sample: Sample, mixture: Mixture, name: str) -> tuple
     own = [{STRESS: solid.stress, PLASTIC_RATE: solid.rate}.get(field, field) for solid in solids]
     out = sample.scratch("a frame's field", field.rank)
     mixture.add_up([(solid, sample.now[each.name]) for solid, each in zip(solids, own)], 1.0, out)
-    values, shares = block.interior(out), block.interior(mixture.shares(solids))
-    return field, np.divide(values, shares, out=values, where=shares > 0)
+    (shares,) = mixture.shares(solids)
+    for component in out:  # On a strided view, NumPy would copy the whole field first.
+        np.divide(component, shares, out=component, where=shares > 0)
+    return field, block.interior(out)
 
 
 def _velocity(sample: Sample, own: np.ndarray, gradient: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ import numpy as np
 from ..._base.errors import RunError, SolveError
 from ..._base.tensors import norm
 from ..._interfaces.transform import Instant, Motion
-from ..._spec.spec import Spec
+from ..._spec.spec import Spec, state_in
 from ..._values.fields import PLASTIC_RATE, PLASTIC_STRAIN, SOLID_FRACTION, STRESS, Rank
 from ..chunks import Chunk
 from ..control import Limits
@@ -29,6 +29,7 @@ from ..phases.closure import Closure
 from ..phases.mixture import mixture_components
 from ..sample import Sample
 from ..step import Rejected, Step
+from ..transport.diffusion import diffusing
 from ..transport.media import MixedMedium
 from .forecasting import Forecasting
 from .scheme import Outcome
@@ -48,6 +49,7 @@ class Composite(Forecasting):
             spec, sample, self.mixture, self.elasticity, self.control.allowed_error
         )
         self.diffusion.diffuser.medium = MixedMedium(sample.block, self.mixture, self.projection.work)
+        self.diffusion.borrow(self.projection.work[-1:])
         if self.mixture.has_voids:
             self.most_trust = _TRUST_BESIDE_A_VOID
         self.blend = Blend(self.mixture, sample.state)
@@ -199,4 +201,5 @@ class Composite(Forecasting):
 
     @classmethod
     def extra_components(cls, spec: Spec) -> int:
-        return super().extra_components(spec) + mixture_components(spec) + WORK_COMPONENTS
+        borrowed = bool(diffusing(state_in(spec)))
+        return super().extra_components(spec) + mixture_components(spec) + WORK_COMPONENTS - borrowed

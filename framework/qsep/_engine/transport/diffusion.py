@@ -148,6 +148,11 @@ class Diffusion:
         self._midway = {field.name: self._block.field(1) for field in self._fields}
         self._cycles: dict[str, float] = {}
 
+    def borrow(self, scalar: np.ndarray) -> None:
+        """Keep one field's q in an array that is idle from `begin` to `finish`."""
+        for field in self._fields[:1]:
+            self._midway[field.name] = scalar
+
     def begin(self, step: Step, last_fastest_rate: float) -> None:
         if not self._fields:
             return
