@@ -54,24 +54,32 @@ def fastest_transforms() -> ScipyTransforms | DuccTransforms:
     return DuccTransforms() if find_spec("ducc0") else ScipyTransforms()
 
 
+def _modes_in(pencil: Pencil, piece: Piece) -> np.ndarray:
+    """A complex copy, which is what a library takes."""
+    real, imag = (part[piece.part] for part in pencil.parts)
+    modes = np.empty(real.shape, complex)
+    modes.real, modes.imag = real, imag
+    return modes
+
+
+def _put_modes(pencil: Pencil, piece: Piece, modes: np.ndarray) -> None:
+    real, imag = pencil.parts
+    real[piece.part], imag[piece.part] = modes.real, modes.imag
+
+
 class ByLibrary:
     def __init__(self, axis: int, length: int) -> None:
         self._library, self._axis, self._length = fastest_transforms(), axis, length
         self.order, self.gain = np.arange(length), 1
 
     def __call__(self, pencil: Pencil, piece: Piece, forward: bool) -> None:
-        library, real, imag = self._library, *(part[piece.part] for part in pencil.parts)
-        reals = pencil.reals(self._length)[piece.part[:-1]] if self._axis == FAST else None
-        if reals is not None and forward:
-            modes = library.from_reals(reals)
+        library, rows = self._library, piece.part[:-1]
+        if self._axis != FAST:
+            _put_modes(pencil, piece, library.complex(_modes_in(pencil, piece), 1 + self._axis, forward))
+        elif forward:
+            _put_modes(pencil, piece, library.from_reals(pencil.reals(self._length)[rows]))
         else:
-            modes = np.empty(real.shape, complex)
-            modes.real, modes.imag = real, imag
-            if reals is not None:
-                reals[...] = library.to_reals(modes, self._length)
-                return
-            modes = library.complex(modes, 1 + self._axis, forward)
-        real[...], imag[...] = modes.real, modes.imag
+            pencil.reals(self._length)[rows] = library.to_reals(_modes_in(pencil, piece), self._length)
 
 
 class AlongRows:
