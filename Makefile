@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 KERNELS := $(shell find framework plasticity plugins -name '*kernels.py' -o -name _stz_strips.py) \
-	$(addprefix framework/qsep/,indexing.py _base/cell_algebra.py _base/row_sums.py _base/stencil.py)
+	$(addprefix plugins/qsep_solvers/,_short_transforms.py _tiles.py) \
+	$(addprefix framework/qsep/,indexing.py _base/cell_algebra.py _base/row_sums.py _base/stencil.py \
+		_interfaces/drop_rows.py)
 
 .PHONY: install demo test lint bench
 
@@ -16,6 +18,7 @@ $(BIN)/pip:
 .venv/.qsep: pyproject.toml build_kernels.py $(KERNELS) | $(BIN)/pip
 	@echo "Installing into .venv, and compiling the kernels. The first time takes about two minutes on two cores."
 	@start=$$(date +%s) && $(BIN)/python -m pip install --quiet --editable '.[mpi,xarray]' \
+		&& $(BIN)/python -m compileall -q framework transforms plasticity boundaries plugins \
 		&& echo "Installed and compiled in $$(($$(date +%s) - start)) s."
 	@touch $@
 

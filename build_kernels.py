@@ -43,6 +43,8 @@ GCC_FLAGS = [
 CLANG_FLAGS = ["-mllvm", "-inline-threshold=5000"]
 LINK_FLAGS = ["-fopenmp", "-lm"]
 USERS_FLAGS = ["CPPFLAGS", "CXXFLAGS", "LDFLAGS"]
+# Pythran takes a kernel's own arrays from malloc, where half of their vectors would straddle two cache lines.
+ALIGNED_ARRAYS = "#include <cstdlib>\n#define malloc(size) aligned_alloc(64, ((size) + 63) / 64 * 64)\n"
 PASSES = ["RemoveDeadFunctions", "ConstantFolding", "RangeLoopUnfolding", "Square", "RangeBasedSimplify"]
 # Inlining is left to the compiler, and no argument changes its type. Otherwise a module takes minutes.
 SETTINGS = [
@@ -52,6 +54,7 @@ SETTINGS = [
 ]
 # The instruction sets that a compiler uses unasked, as Linux names them.
 INSTRUCTION_SETS = re.compile(r"(sse|ssse|avx|bmi|sve).*|fma|f16c|movbe|gfni")
+EXPORT, REAL = re.compile(r"^# pythran export .*$", re.MULTILINE), re.compile(r"\breal\b")
 SUFFIX = sysconfig.get_config_var("EXT_SUFFIX")
 CPU_FEATURES = "framework/qsep/_cpu_features.txt"
 
@@ -163,17 +166,28 @@ def with_helpers(source: Path, packages: Path) -> str:
     )
 
 
+def in_both_precisions(text: str) -> str:
+    """An export that says `real` stands for two: one with float64 in its place, and one with float32."""
+
+    def spelled(export: str, dtype: str) -> str:
+        return REAL.sub(dtype, export)
+
+    singles = [spelled(export, "float32") for export in EXPORT.findall(text) if REAL.search(export)]
+    return "\n".join([EXPORT.sub(lambda export: spelled(export[0], "float64"), text), *singles, ""])
+
+
 def run_pythran(source: str, packages: str, output: str, program: str, flags: list[str]) -> None:
     """Runs in a process of its own, since Pythran keeps global state."""
     pythran.config.update_cfg(pythran.config.cfg, SETTINGS)
+    (prelude := Path(output).with_name("prelude.h")).write_text(ALIGNED_ARRAYS)
     try:
         pythran.compile_pythrancode(
             Path(source).stem,
-            Path(source).read_text(encoding="utf-8"),
+            in_both_precisions(Path(source).read_text(encoding="utf-8")),
             output_file=output,
             module_dir=packages,
             cxx=program,
-            extra_compile_args=[*flags, "-Wfatal-errors"],
+            extra_compile_args=[*flags, "-include", str(prelude), "-Wfatal-errors"],
             extra_link_args=LINK_FLAGS,
         )
     except (PythranSyntaxError, PythranCompileError) as error:
@@ -185,7 +199,9 @@ def compile_kernels(root: Path, packages: Path, source: Path) -> Path:
     compiler = find_compiler()
     flags = compiler_flags(compiler) + cpu_flags()
     text = with_helpers(source, packages)
-    digest = hashlib.sha256(repr((text, flags, SETTINGS, cpu_features())).encode()).hexdigest()
+    digest = hashlib.sha256(
+        repr((text, flags, SETTINGS, ALIGNED_ARRAYS, cpu_features())).encode()
+    ).hexdigest()
     stamp = root / "build" / f"{source.parent.name}.{target.name}.sha256"
     if target.exists() and stamp.exists() and stamp.read_text() == digest:
         return target

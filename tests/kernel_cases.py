@@ -9,23 +9,34 @@ from qsep._grid import field_kernels
 from qsep_boundaries import Periodic
 
 GRIDS = [(13, 5, 7), (19, 1, 3), (1, 11, 5), (1, 1, 7), (1, 1, 1)]
+PRECISIONS = [np.float64, np.float32]
 
 
 class Case:
     """A periodic block, and the way between its fields and plain arrays."""
 
-    def __init__(self, cells):
-        self.block = block = qsep.Block(cells, (1.3, 0.7, 0.9), [Periodic()] * 3)
+    def __init__(self, cells, precision=np.float64):
+        self.block = block = qsep.Block(cells, (1.3, 0.7, 0.9), [Periodic()] * 3, precision=precision)
+        self.precision = precision
         self.h, self.geometry = block.spacing, Geometry(block, FULL)
         self.rows = block.rows, block.row_length
         self.layout = block.layout
         self.rng = np.random.default_rng(1)
 
-    def random(self, components):
-        field = self.block.field(components)
+    def velocity(self):
+        return self.random(3, self.precision)
+
+    def close(self, actual, expected):
+        """To the rounding errors of the block's precision."""
+        if self.precision is np.float64:
+            return close(actual, expected)
+        np.testing.assert_allclose(actual, expected, rtol=0, atol=2e-6 * max(1, np.abs(expected).max()))
+
+    def random(self, components, dtype=np.float64):
+        field = self.block.field(components, dtype)
         self.block.interior(field)[...] = self.rng.normal(size=(components, *self.block.cells))
         self.block.fill_cells(field)
-        return field, self.plain(field).copy()
+        return field, self.plain(field).astype(float)
 
     def plain(self, field):
         return np.moveaxis(self.block.interior(field), 0, -1)

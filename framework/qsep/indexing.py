@@ -34,3 +34,13 @@ def clip(value: float, low: float, high: float) -> float:
     """The nearest value from low to high. It keeps a NaN, unlike min and max."""
     raised = low if value < low else value
     return high if raised > high else raised
+
+
+def like(sample: float, value: float) -> float:
+    """The value in the precision of the sample. In a kernel, a bare 0.5 would turn a float32 into a double."""
+    return type(sample)(value)
+
+
+def ratio(top: float, bottom: float) -> float:
+    """top / bottom, in their own precision. Pythran's division always gives a double."""
+    return like(top * bottom, top / bottom)

@@ -16,6 +16,8 @@ qsep.require_compiled(_stz_kernels)
 
 # The most by which an explicit sub-step lowers the stress, over s_Y.
 _SUB_STEP_DROP = 0.002
+# For Newton's last change of that drop, in double and in single precision.
+_TOLERANCE, _SINGLE_TOLERANCE = 1e-7, 1e-4
 
 
 class _EffectiveTemperature(qsep.DeviatoricModel):
@@ -114,7 +116,7 @@ class Stz(_EffectiveTemperature):
         if not self._is_compiled_law:
             return super().relax(cells)
         last_rate, chi = cells.last_rate.reshape(1, -1), cells.state["chi"].reshape(1, -1)
-        _stz_kernels.relax(cells.stress, last_rate, chi, self._law(cells), cells.plastic_strain)
+        _stz_kernels.relax(cells.stress, last_rate, chi, self._law(cells, np.float64), cells.plastic_strain)
         return None
 
     def relax_to_second_order(self, cells: qsep.SecondOrderCells) -> float | None:
@@ -123,7 +125,9 @@ class Stz(_EffectiveTemperature):
         chi, stiffness = cells.state["chi"].reshape(1, -1), cells.stiffness.reshape(1, -1)
         inflow = cells.inflow["chi"].reshape(1, -1) if "chi" in cells.inflow else np.zeros_like(chi)
         given = cells.start_stress, cells.stress, cells.last_rate.reshape(1, -1), inflow
-        _stz_kernels.relax_to_second_order(given, chi, self._law(cells), cells.plastic_strain, stiffness)
+        _stz_kernels.relax_to_second_order(
+            given, chi, self._law(cells, cells.precision), cells.plastic_strain, stiffness
+        )
         return None
 
     def relax_explicitly(self, cells: qsep.Cells) -> float | None:
@@ -131,7 +135,9 @@ class Stz(_EffectiveTemperature):
             return super().relax_explicitly(cells)
         self._require_stable_heating(cells.material)
         chi = cells.state["chi"].reshape(1, -1)
-        _stz_kernels.relax_explicitly(cells.stress, chi, self._law(cells), cells.plastic_strain)
+        _stz_kernels.relax_explicitly(
+            cells.stress, chi, self._law(cells, cells.precision), cells.plastic_strain
+        )
         return None
 
     @property
@@ -140,11 +146,16 @@ class Stz(_EffectiveTemperature):
         is_own = type(self).flow_rate is Stz.flow_rate and type(self).state_rates is Stz.state_rates
         return is_own and not self.varying_keys
 
-    def _law(self, cells: qsep.Cells) -> tuple[float, ...]:
+    def _law(self, cells: qsep.Cells, precision: type) -> np.ndarray:
         strain, step = self.yield_stress / (2 * cells.material.shear), float(cells.step)
         offset = math.log(step / (2 * self.attempt_time * strain)) - self.barrier / self.temperature
-        heating = (self.formation_energy, self.chi_steady, self.heat_capacity)
-        return (self.yield_stress, strain, step, offset, self._bias, *heating)
+        steady = precision(self.chi_steady)
+        if float(steady) > self.chi_steady:  # χ must not pass it.
+            steady = np.nextafter(steady, precision(0))
+        heating = (self.formation_energy, steady, self.heat_capacity)
+        # What a last Newton step leaves is about the bias times its square.
+        tolerance = _TOLERANCE if precision is np.float64 else _SINGLE_TOLERANCE / math.sqrt(1 + self._bias)
+        return np.array((self.yield_stress, strain, step, offset, self._bias, *heating, tolerance), precision)
 
 
 class StzHinkle(_EffectiveTemperature):

@@ -2,49 +2,61 @@
 
 import numpy as np
 
-from qsep.indexing import at, clip, put
+from qsep.indexing import at, clip, like, put, ratio
 from qsep_plasticity._stz_strips import (
     BACKWARD,
     BIAS,
+    CHI,
     CHI_STEADY,
     DROP,
     EARLY,
     EXPONENT,
     FORWARD,
     HEAT_CAPACITY,
+    INFLOW,
+    LOADED,
+    LOADED_DEVIATOR,
     ONE_WAY_BIAS,
     PENDING,
     START,
+    START_DEVIATOR,
     STEP,
     STRIP,
     TRIAL,
     WEIGHT,
     YIELD_STRAIN,
-    YIELD_STRESS,
     asked_drop,
     blend,
     clear,
-    deviator_at,
     exponent_at,
     fill,
     find_jumps,
     heated_share,
     jumps_cell,
+    law_from,
     measure,
     new_work,
     over_yield,
     put_flow,
-    put_strain,
+    put_scaled,
     refine_drops,
     share_lost,
     size_of,
     solve_drops,
+    tensor_at,
 )
 
 # The stiffness at which the trapezoid rule gives way to backward Euler.
-STIFF = 8.0
+STIFF = 8
 SUB_STEP_DROP = 0.002
 MOST_SUB_STEPS = 20000
+# Cells take sub-steps one by one once no more than one in this many needs them.
+FEW = 16
+# The arrays that the trapezoid rule is given. Threads that unpacked them would queue to count references.
+START_STRESS = 0
+END_STRESS = 1
+LAST_RATE = 2
+CHI_INFLOW = 3
 
 
 # Backward Euler.
@@ -61,161 +73,153 @@ def _predict_cell(
     put(work, EXPONENT, k, exponent_at(midway, law))
 
 
-def _finish_cell(
-    stress: np.ndarray, chi: np.ndarray, i: int, law: tuple, work: np.ndarray, k: int, plastic: np.ndarray
-) -> None:
+def _finish_cell(chi: np.ndarray, i: int, law: tuple, work: np.ndarray, k: int, plastic: np.ndarray) -> None:
     drop, before = at(work, DROP, k), at(chi, 0, i)
     put(chi, 0, i, before + (law[CHI_STEADY] - before) * heated_share(drop, at(work, TRIAL, k) - drop, law))
-    put_flow(stress, i, law, work, k, plastic)
+    put_flow(law, work, k, plastic, i)
 
 
 def _relax_strip(
     stress: np.ndarray, last_rate: np.ndarray, chi: np.ndarray, law: tuple, plastic: np.ndarray, first: int
 ) -> None:
     n = min(STRIP, stress.shape[1] - first)
-    work = new_work(n)
-    if measure(stress, law, work, TRIAL, first, n):
+    work = new_work(law, n)
+    if measure(stress, law, work, (LOADED_DEVIATOR, TRIAL), first, n):
         # omp simd
         for k in range(n):
             _predict_cell(last_rate, chi, first + k, law, work, k)
         solve_drops(law, work, n)
         # omp simd
         for k in range(n):
-            _finish_cell(stress, chi, first + k, law, work, k, plastic)
+            _finish_cell(chi, first + k, law, work, k, plastic)
     else:
         clear(plastic, first, n)
 
 
-# pythran export relax(float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C), (float, float, float, float, float, float, float, float), float64[:,:] order(C))
+# pythran export relax(float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C), float64[:], float64[:,:] order(C))
 def relax(
-    stress: np.ndarray, last_rate: np.ndarray, chi: np.ndarray, law: tuple, plastic: np.ndarray
+    stress: np.ndarray, last_rate: np.ndarray, chi: np.ndarray, law: np.ndarray, plastic: np.ndarray
 ) -> None:
     """Backward Euler in the stress, with χ heated by half the predicted strain."""
     # omp parallel for schedule(static)
     for strip in range((stress.shape[1] + STRIP - 1) // STRIP):
-        _relax_strip(stress, last_rate, chi, law, plastic, strip * STRIP)
+        _relax_strip(stress, last_rate, chi, law_from(law), plastic, strip * STRIP)
 
 
 # The trapezoid rule.
 
 
-def _aim_at_start_cell(chi: np.ndarray, i: int, law: tuple, work: np.ndarray, k: int) -> None:
+def _aim_at_start_cell(
+    chi: np.ndarray, inflow: np.ndarray, i: int, law: tuple, work: np.ndarray, k: int
+) -> None:
+    put(work, CHI, k, at(chi, 0, i))
+    put(work, INFLOW, k, at(inflow, 0, i))
     put(work, TRIAL, k, at(work, START, k))
-    put(work, DROP, k, 0.0)
+    put(work, DROP, k, 0)
     put(work, EXPONENT, k, exponent_at(at(chi, 0, i), law))
 
 
-def _early_cell(
-    stress: np.ndarray, i: int, per_yield: float, bias: float, work: np.ndarray, k: int, stiffness: np.ndarray
-) -> None:
+def _early_cell(bias: float, work: np.ndarray, k: int, stiffness: np.ndarray, i: int) -> None:
     over = over_yield(at(work, START, k))
-    asked, slope = asked_drop(
-        over, clip(at(work, FORWARD, k), 0.0, 1e100), clip(at(work, BACKWARD, k), 0.0, 1e100), bias
-    )
-    per_square = 1.0 / ((1.0 + over) * (1.0 + over))
-    z = slope * per_square if over > 0.0 else 0.0
-    whole, half = asked * per_square, 0.5 * (1.0 + over)
-    wanted = 0.5 * STIFF * (STIFF + z) / (STIFF * (STIFF + z) + z * z)
-    share = half / whole if wanted * whole > half else wanted
+    asked, slope = asked_drop(over, at(work, FORWARD, k), at(work, BACKWARD, k), bias)
+    per_square = ratio(1, (1 + over) * (1 + over))
+    z = slope * per_square if over > 0 else 0
+    whole, half = asked * per_square, ratio(1 + over, 2)
+    wanted = ratio(STIFF, 2 * (STIFF + z * ratio(z, STIFF + z)))
+    share = ratio(half, whole) if wanted * whole > half else wanted
     put(stiffness, 0, i, z)
-    put(work, WEIGHT, k, 1.0 - share)
-    load = size_of(deviator_at(stress, i)) * per_yield - at(work, START, k)
-    until_flow_stops = asked / slope + (0.0 if load < 0.0 else load)
-    put(work, EARLY, k, clip(share * whole, 0.0, clip(until_flow_stops, 0.0, half)))
+    put(work, WEIGHT, k, 1 - share)
+    load = at(work, LOADED, k) - at(work, START, k)
+    until_flow_stops = ratio(asked, slope) + (0 if load < 0 else load)
+    put(work, EARLY, k, clip(share * whole, 0, clip(until_flow_stops, 0, half)))
 
 
-def _trial_cell(
-    start: np.ndarray, stress: np.ndarray, last_rate: np.ndarray, i: int, law: tuple, work: np.ndarray, k: int
-) -> None:
+def _trial_cell(last_rate: np.ndarray, i: int, law: tuple, work: np.ndarray, k: int) -> None:
     """What the early drop leaves of the stress, and a guess at the later one."""
-    left = blend(1.0, deviator_at(stress, i), -share_lost(work, EARLY, START, k), deviator_at(start, i))
-    trial = size_of(left) * (1.0 / law[YIELD_STRESS])
-    guess = at(last_rate, 0, i) * (law[STEP] / law[YIELD_STRAIN]) - at(work, EARLY, k)
+    start, loaded = tensor_at(work, START_DEVIATOR, k), tensor_at(work, LOADED_DEVIATOR, k)
+    trial = size_of(blend(1, loaded, -share_lost(work, EARLY, START, k), start))
+    guess = like(trial, at(last_rate, 0, i)) * ratio(law[STEP], law[YIELD_STRAIN]) - at(work, EARLY, k)
     put(work, TRIAL, k, trial)
-    put(work, DROP, k, clip(guess, 0.0, over_yield(trial)))
+    put(work, DROP, k, clip(guess, 0, over_yield(trial)))
 
 
-def _heating(chi: float, inflow: float, law: tuple, work: np.ndarray, k: int) -> float:
+def _heating(chi: float, law: tuple, work: np.ndarray, k: int) -> float:
     """By the whole step's drop at its mean stress. It never passes χ∞."""
     drop = at(work, DROP, k)
     share = heated_share(
-        at(work, EARLY, k) + drop, 0.5 * (at(work, START, k) + at(work, TRIAL, k) - drop), law
+        at(work, EARLY, k) + drop, ratio(at(work, START, k) + at(work, TRIAL, k) - drop, 2), law
     )
     room = law[CHI_STEADY] - chi
-    return clip(share * (room - 0.5 * inflow), room if room < 0.0 else 0.0, room if room > 0.0 else 0.0)
+    return clip(
+        share * (room - ratio(at(work, INFLOW, k), 2)), room if room < 0 else 0, room if room > 0 else 0
+    )
 
 
-def _aim_at_end_cell(
-    chi: np.ndarray, inflow: np.ndarray, i: int, law: tuple, work: np.ndarray, k: int
-) -> None:
-    before, gained, drop = at(chi, 0, i), at(inflow, 0, i), at(work, DROP, k)
+def _aim_at_end_cell(law: tuple, work: np.ndarray, k: int) -> None:
+    before, drop = at(work, CHI, k), at(work, DROP, k)
     # A Newton step that overflowed has left a NaN, which must not reach χ.
-    put(work, DROP, k, drop if drop >= 0.0 else 0.0)
-    put(work, EXPONENT, k, exponent_at(before + gained + _heating(before, gained, law, work, k), law))
-    put(work, PENDING, k, 1.0)
+    put(work, DROP, k, drop if drop >= 0 else 0)
+    put(work, EXPONENT, k, exponent_at(before + at(work, INFLOW, k) + _heating(before, law, work, k), law))
+    put(work, PENDING, k, 1)
 
 
-def _aim_at_end(
-    chi: np.ndarray, inflow: np.ndarray, law: tuple, work: np.ndarray, first: int, n: int
-) -> None:
+def _aim_at_end(law: tuple, work: np.ndarray, n: int) -> None:
     # omp simd
     for k in range(n):
-        _aim_at_end_cell(chi, inflow, first + k, law, work, k)
+        _aim_at_end_cell(law, work, k)
 
 
-def _heat_cell(chi: np.ndarray, inflow: np.ndarray, i: int, law: tuple, work: np.ndarray, k: int) -> None:
-    put(chi, 0, i, at(chi, 0, i) + _heating(at(chi, 0, i), at(inflow, 0, i), law, work, k))
+def _heat_cell(chi: np.ndarray, i: int, law: tuple, work: np.ndarray, k: int) -> None:
+    put(chi, 0, i, at(chi, 0, i) + _heating(at(chi, 0, i), law, work, k))
 
 
-def _both_flows_cell(
-    start: np.ndarray, stress: np.ndarray, i: int, law: tuple, work: np.ndarray, k: int, plastic: np.ndarray
-) -> None:
+def _both_flows_cell(law: tuple, work: np.ndarray, k: int, plastic: np.ndarray, i: int) -> None:
     early, late = share_lost(work, EARLY, START, k), share_lost(work, DROP, TRIAL, k)
-    lost = blend(early * (1.0 - late), deviator_at(start, i), late, deviator_at(stress, i))
-    put_strain(plastic, i, law[YIELD_STRAIN] / law[YIELD_STRESS], lost)
+    start, loaded = tensor_at(work, START_DEVIATOR, k), tensor_at(work, LOADED_DEVIATOR, k)
+    put_scaled(plastic, 0, i, law[YIELD_STRAIN], blend(early * (1 - late), start, late, loaded))
 
 
 def _trapezoid_strip(
     given: tuple, chi: np.ndarray, law: tuple, plastic: np.ndarray, stiffness: np.ndarray, first: int
 ) -> None:
-    start, stress, last_rate, inflow = given
-    n, bias, per_yield = min(STRIP, stress.shape[1] - first), float(law[BIAS]), 1.0 / law[YIELD_STRESS]
-    work = new_work(n)
-    if measure(start, law, work, START, first, n) or measure(stress, law, work, TRIAL, first, n):
+    n, bias = min(STRIP, chi.shape[1] - first), +law[BIAS]
+    work = new_work(law, n)
+    has_yielded = measure(given[START_STRESS], law, work, (START_DEVIATOR, START), first, n)
+    if measure(given[END_STRESS], law, work, (LOADED_DEVIATOR, LOADED), first, n) or has_yielded:
         # omp simd
         for k in range(n):
-            _aim_at_start_cell(chi, first + k, law, work, k)
+            _aim_at_start_cell(chi, given[CHI_INFLOW], first + k, law, work, k)
         find_jumps(bias, work, n)
         # omp simd
         for k in range(n):
-            _early_cell(stress, first + k, per_yield, bias, work, k, stiffness)
+            _early_cell(bias, work, k, stiffness, first + k)
         # omp simd
         for k in range(n):
-            _trial_cell(start, stress, last_rate, first + k, law, work, k)
+            _trial_cell(given[LAST_RATE], first + k, law, work, k)
         # One Newton step gives χ at the end well enough to solve with.
-        _aim_at_end(chi, inflow, law, work, first, n)
+        _aim_at_end(law, work, n)
         refine_drops(law, work, n)
-        _aim_at_end(chi, inflow, law, work, first, n)
+        _aim_at_end(law, work, n)
         solve_drops(law, work, n)
         # omp simd
         for k in range(n):
-            _heat_cell(chi, inflow, first + k, law, work, k)
+            _heat_cell(chi, first + k, law, work, k)
         # omp simd
         for k in range(n):
-            _both_flows_cell(start, stress, first + k, law, work, k, plastic)
+            _both_flows_cell(law, work, k, plastic, first + k)
     else:
         clear(plastic, first, n)
         clear(stiffness, first, n)
 
 
-# pythran export relax_to_second_order((float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C)), float64[:,:] order(C), (float, float, float, float, float, float, float, float), float64[:,:] order(C), float64[:,:] order(C))
+# pythran export relax_to_second_order((float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C)), float64[:,:] order(C), real[:], float64[:,:] order(C), float64[:,:] order(C))
 def relax_to_second_order(
-    given: tuple, chi: np.ndarray, law: tuple, plastic: np.ndarray, stiffness: np.ndarray
+    given: tuple, chi: np.ndarray, law: np.ndarray, plastic: np.ndarray, stiffness: np.ndarray
 ) -> None:
     """The rule of `DeviatoricModel`. It is given the stress at each end, the last rate, and χ's inflow."""
     # omp parallel for schedule(static)
     for strip in range((chi.shape[1] + STRIP - 1) // STRIP):
-        _trapezoid_strip(given, chi, law, plastic, stiffness, strip * STRIP)
+        _trapezoid_strip(given, chi, law_from(law), plastic, stiffness, strip * STRIP)
 
 
 # The published update.
@@ -229,30 +233,46 @@ def _sub_step_cell(chi: np.ndarray, i: int, law: tuple, work: np.ndarray, k: int
     """One forward-Euler sub-step, from the jumps in `work`. PENDING holds the part of the step that is left."""
     drop, left, hot = at(work, DROP, k), at(work, PENDING, k), at(chi, 0, i)
     over = over_yield(at(work, TRIAL, k) - drop)
-    s = 1.0 + over
-    asked = left * (at(work, FORWARD, k) + at(work, BACKWARD, k)) * (over / s)
-    taken = SUB_STEP_DROP if asked > SUB_STEP_DROP else asked
-    left = left * (1.0 - SUB_STEP_DROP / asked) if asked > SUB_STEP_DROP else 0.0
-    put(chi, 0, i, hot + taken * s * (law[CHI_STEADY] - hot) * (2.0 * law[YIELD_STRAIN] / law[HEAT_CAPACITY]))
+    s, most = 1 + over, like(over, SUB_STEP_DROP)
+    asked = left * (at(work, FORWARD, k) + at(work, BACKWARD, k)) * ratio(over, s)
+    taken = most if asked > most else asked
+    left = left * (1 - ratio(most, asked)) if asked > most else 0
+    put(
+        chi,
+        0,
+        i,
+        hot + taken * s * ratio(2 * law[YIELD_STRAIN], law[HEAT_CAPACITY]) * (law[CHI_STEADY] - hot),
+    )
     put(work, DROP, k, drop + taken)
     put(work, PENDING, k, left)
 
 
+def _count_pending(work: np.ndarray, n: int) -> int:
+    count = 0
+    for k in range(n):
+        count += at(work, PENDING, k) > 0
+    return count
+
+
 def _sub_step_strip(stress: np.ndarray, chi: np.ndarray, law: tuple, plastic: np.ndarray, first: int) -> None:
     n = min(STRIP, stress.shape[1] - first)
-    work = new_work(n)
-    if measure(stress, law, work, TRIAL, first, n):
+    work = new_work(law, n)
+    if measure(stress, law, work, (LOADED_DEVIATOR, TRIAL), first, n):
         fill(work, DROP, 0, n, 0.0)
         fill(work, PENDING, 0, n, 1.0)
-        # omp simd
-        for k in range(n):
-            _aim_cell(chi, first + k, law, work, k)
-        find_jumps(float(law[BIAS]), work, n)
-        # omp simd
-        for k in range(n):
-            _sub_step_cell(chi, first + k, law, work, k)
-        for k in range(n):
-            sub_steps = 1
+        # A cell that has finished takes no more, so all go on together while many have not.
+        together, pending = 0, n
+        while pending * FEW > n and together < MOST_SUB_STEPS:
+            # omp simd
+            for k in range(n):
+                _aim_cell(chi, first + k, law, work, k)
+            find_jumps(+law[BIAS], work, n)
+            # omp simd
+            for k in range(n):
+                _sub_step_cell(chi, first + k, law, work, k)
+            together, pending = together + 1, _count_pending(work, n)
+        for k in range(n if pending else 0):
+            sub_steps = together
             while at(work, PENDING, k) > 0.0 and sub_steps < MOST_SUB_STEPS:
                 _aim_cell(chi, first + k, law, work, k)
                 jumps_cell(law[BIAS], work, FORWARD, k)
@@ -260,18 +280,18 @@ def _sub_step_strip(stress: np.ndarray, chi: np.ndarray, law: tuple, plastic: np
                     jumps_cell(-law[BIAS], work, BACKWARD, k)
                 _sub_step_cell(chi, first + k, law, work, k)
                 sub_steps += 1
-            if sub_steps == MOST_SUB_STEPS:
-                work[DROP, k] = np.nan
+            if at(work, PENDING, k) > 0:
+                put(work, DROP, k, np.nan)
         # omp simd
         for k in range(n):
-            put_flow(stress, first + k, law, work, k, plastic)
+            put_flow(law, work, k, plastic, first + k)
     else:
         clear(plastic, first, n)
 
 
-# pythran export relax_explicitly(float64[:,:] order(C), float64[:,:] order(C), (float, float, float, float, float, float, float, float), float64[:,:] order(C))
-def relax_explicitly(stress: np.ndarray, chi: np.ndarray, law: tuple, plastic: np.ndarray) -> None:
+# pythran export relax_explicitly(float64[:,:] order(C), float64[:,:] order(C), real[:], float64[:,:] order(C))
+def relax_explicitly(stress: np.ndarray, chi: np.ndarray, law: np.ndarray, plastic: np.ndarray) -> None:
     """Forward Euler, by sub-steps that each lower the stress by at most 0.002."""
     # omp parallel for schedule(static)
     for strip in range((stress.shape[1] + STRIP - 1) // STRIP):
-        _sub_step_strip(stress, chi, law, plastic, strip * STRIP)
+        _sub_step_strip(stress, chi, law_from(law), plastic, strip * STRIP)

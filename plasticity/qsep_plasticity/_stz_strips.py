@@ -7,11 +7,12 @@ whole step would lower it by
 
 Threads take strips that fit in the cache, and each pass over a strip is a vector loop. Cell k of a strip is
 cell i of the run, and has a column of `work` for its values between the passes. Scalar fields are (1, n).
+`work` has the precision of the law.
 """
 
 import numpy as np
 
-from qsep.indexing import XX, XY, XZ, YY, YZ, ZZ, at, clip, put
+from qsep.indexing import XX, XY, XZ, YY, YZ, ZZ, at, clip, like, put, ratio
 
 # The places in a law. The yield strain is s_Y/2μ.
 YIELD_STRESS = 0
@@ -22,6 +23,7 @@ BIAS = 4
 FORMATION_ENERGY = 5
 CHI_STEADY = 6
 HEAT_CAPACITY = 7
+TOLERANCE = 8  # Newton's method ends with a change of the drop that is this small.
 
 # The rows of `work`. Flow lowers the TRIAL stress by the DROP, which is WEIGHT times what the law asks for.
 TRIAL = 0
@@ -33,10 +35,15 @@ FORWARD = 5
 BACKWARD = 6
 START = 7  # The stress at the start of the step.
 EARLY = 8  # The drop that is taken at that stress.
-WORK_ROWS = 9
+LOADED = 9  # The stress at the end, had nothing flowed.
+CHI = 10
+INFLOW = 11
+# The first of six rows, for each of those two stresses.
+START_DEVIATOR = 12
+LOADED_DEVIATOR = 18
+WORK_ROWS = 24
 
 STRIP = 256
-TOLERANCE = 1e-7
 VECTOR_PASSES = 8
 MOST_BISECTIONS = 2000
 # Above this bias, jumps against the stress are rarer than 1e-11 of those along it.
@@ -44,35 +51,41 @@ ONE_WAY_BIAS = 13.0
 
 
 def _exp(exponent: float) -> float:
-    return np.exp(clip(exponent, -700.0, 700.0))
+    """Below this range nothing flows, and above it the stress is at yield to every digit."""
+    return np.exp(clip(exponent, -60, 40))
+
+
+def law_from(array: np.ndarray) -> tuple:
+    """As a tuple, which stays in registers."""
+    return (array[0], array[1], array[2], array[3], array[4], array[5], array[6], array[7], array[8])
 
 
 def over_yield(s: float) -> float:
-    return 0.0 if s < 1.0 else s - 1.0
+    return 0 if s < 1 else s - 1
 
 
 def heated_share(drop: float, stress: float, law: tuple) -> float:
     """1 − exp(−2 work/c₀), of the way to χ∞. A series is faster, and exact to 1e-11 up to exp(0.25)."""
-    z = clip(drop * stress * (2.0 * law[YIELD_STRAIN] / law[HEAT_CAPACITY]), 0.0, 1e9)
+    z = clip(drop * stress * ratio(2 * law[YIELD_STRAIN], law[HEAT_CAPACITY]), 0, 1000)
     square = z * z
-    high = (1 / 120 + z * (1 / 720)) + square * (1 / 5040 + z * (1 / 40320))
-    growth = z * ((1.0 + 0.5 * z) + square * ((1 / 6 + z * (1 / 24)) + square * high))
-    return growth / (1.0 + growth)
+    # 8! (exp(z) − 1)
+    high = (336 + 56 * z) + square * (8 + z)
+    growth = z * ((40320 + 20160 * z) + square * ((6720 + 1680 * z) + square * high))
+    return ratio(growth, 40320 + growth)
 
 
 def exponent_at(chi: float, law: tuple) -> float:
-    return law[OFFSET] - law[FORMATION_ENERGY] / chi
+    return law[OFFSET] - ratio(law[FORMATION_ENERGY], like(law[OFFSET], chi))
 
 
-def deviator_at(stress: np.ndarray, i: int) -> tuple:
-    xx, yy, zz = at(stress, XX, i), at(stress, YY, i), at(stress, ZZ, i)
-    mean = (xx + yy + zz) * (1.0 / 3.0)
-    return (xx - mean, yy - mean, zz - mean, at(stress, XY, i), at(stress, YZ, i), at(stress, XZ, i))
+def tensor_at(array: np.ndarray, row: int, i: int) -> tuple:
+    xx, yy, zz = at(array, row + XX, i), at(array, row + YY, i), at(array, row + ZZ, i)
+    return (xx, yy, zz, at(array, row + XY, i), at(array, row + YZ, i), at(array, row + XZ, i))
 
 
 def size_of(deviator: tuple) -> float:
     xx, yy, zz, xy, yz, xz = deviator
-    return np.sqrt(0.5 * (xx * xx + yy * yy + zz * zz) + (xy * xy + yz * yz + xz * xz))
+    return np.sqrt(ratio(xx * xx + yy * yy + zz * zz, 2) + (xy * xy + yz * yz + xz * xz))
 
 
 def blend(p: float, a: tuple, q: float, b: tuple) -> tuple:
@@ -80,24 +93,24 @@ def blend(p: float, a: tuple, q: float, b: tuple) -> tuple:
     return (xx, yy, zz, p * a[XY] + q * b[XY], p * a[YZ] + q * b[YZ], p * a[XZ] + q * b[XZ])
 
 
-def put_strain(plastic: np.ndarray, i: int, factor: float, deviator: tuple) -> None:
-    put(plastic, XX, i, factor * deviator[XX])
-    put(plastic, YY, i, factor * deviator[YY])
-    put(plastic, ZZ, i, factor * deviator[ZZ])
-    put(plastic, XY, i, factor * deviator[XY])
-    put(plastic, YZ, i, factor * deviator[YZ])
-    put(plastic, XZ, i, factor * deviator[XZ])
+def put_scaled(array: np.ndarray, row: int, i: int, factor: float, tensor: tuple) -> None:
+    put(array, row + XX, i, factor * like(factor, tensor[XX]))
+    put(array, row + YY, i, factor * like(factor, tensor[YY]))
+    put(array, row + ZZ, i, factor * like(factor, tensor[ZZ]))
+    put(array, row + XY, i, factor * like(factor, tensor[XY]))
+    put(array, row + YZ, i, factor * like(factor, tensor[YZ]))
+    put(array, row + XZ, i, factor * like(factor, tensor[XZ]))
 
 
 def share_lost(work: np.ndarray, drop: int, stress: int, k: int) -> float:
     """One row over another. Nothing drops below yield, so that need not be divided by."""
     size = at(work, stress, k)
-    return at(work, drop, k) / (1.0 if size < 1.0 else size)
+    return ratio(at(work, drop, k), 1 if size < 1 else size)
 
 
-def put_flow(stress: np.ndarray, i: int, law: tuple, work: np.ndarray, k: int, plastic: np.ndarray) -> None:
-    factor = share_lost(work, DROP, TRIAL, k) * (law[YIELD_STRAIN] / law[YIELD_STRESS])
-    put_strain(plastic, i, factor, deviator_at(stress, i))
+def put_flow(law: tuple, work: np.ndarray, k: int, plastic: np.ndarray, i: int) -> None:
+    factor = share_lost(work, DROP, TRIAL, k) * law[YIELD_STRAIN]
+    put_scaled(plastic, 0, i, factor, tensor_at(work, LOADED_DEVIATOR, k))
 
 
 def _any_above(work: np.ndarray, row: int, level: float, n: int) -> bool:
@@ -108,17 +121,22 @@ def _any_above(work: np.ndarray, row: int, level: float, n: int) -> bool:
     return k < n
 
 
-def _measure_cell(stress: np.ndarray, i: int, per_yield: float, work: np.ndarray, row: int, k: int) -> None:
-    put(work, row, k, size_of(deviator_at(stress, i)) * per_yield)
+def _measure_cell(
+    stress: np.ndarray, i: int, per_yield: float, work: np.ndarray, rows: tuple, k: int
+) -> None:
+    (xx, yy, zz, xy, yz, xz), (deviator, size) = tensor_at(stress, 0, i), rows
+    mean = (xx + yy + zz) * (1 / 3)
+    put_scaled(work, deviator, k, per_yield, (xx - mean, yy - mean, zz - mean, xy, yz, xz))
+    put(work, size, k, size_of(tensor_at(work, deviator, k)))
 
 
-def measure(stress: np.ndarray, law: tuple, work: np.ndarray, row: int, first: int, n: int) -> bool:
-    """Store the size of the stress, and say whether any is above yield."""
-    per_yield = 1.0 / law[YIELD_STRESS]
+def measure(stress: np.ndarray, law: tuple, work: np.ndarray, rows: tuple, first: int, n: int) -> bool:
+    """Store the deviator and its size in those two rows, and say whether any is above yield."""
+    per_yield = ratio(1, law[YIELD_STRESS])
     # omp simd
     for k in range(n):
-        _measure_cell(stress, first + k, per_yield, work, row, k)
-    return _any_above(work, row, 1.0, n)
+        _measure_cell(stress, first + k, per_yield, work, rows, k)
+    return _any_above(work, rows[1], 1, n)
 
 
 def fill(array: np.ndarray, row: int, first: int, n: int, value: float) -> None:
@@ -137,7 +155,7 @@ def clear(array: np.ndarray, first: int, n: int) -> None:
 
 def _jumps(over: float, drop: float, exponent: float, bias: float) -> float:
     """One half of the cosh, with all its factors, for a trial stress that is `over` the yield stress."""
-    return _exp(exponent + bias * (1.0 + over - drop))
+    return _exp(exponent + bias * (1 + over - drop))
 
 
 def jumps_cell(bias: float, work: np.ndarray, row: int, k: int) -> None:
@@ -158,39 +176,39 @@ def find_jumps(bias: float, work: np.ndarray, n: int) -> None:
 
 def asked_drop(excess: float, forward: float, backward: float, bias: float) -> tuple:
     """The drop that the law asks for at s = 1 + excess, and its slope, both times s²."""
-    rise = excess * (1.0 + excess)
+    rise = excess * (1 + excess)
     return (forward + backward) * rise, bias * (forward - backward) * rise + (forward + backward)
 
 
 def _newton(over: float, drop: float, forward: float, backward: float, bias: float) -> float:
     """The next estimate of the drop."""
     asked, slope = asked_drop(over - drop, forward, backward, bias)
-    s = 1.0 + (over - drop)
-    return (asked + slope * drop) / (s * s + slope)
+    s = 1 + (over - drop)
+    return ratio(asked + slope * drop, s * s + slope)
 
 
-def _refine_cell(bias: float, work: np.ndarray, k: int) -> None:
+def _refine_cell(bias: float, tolerance: float, work: np.ndarray, k: int) -> None:
     over, drop, weight = over_yield(at(work, TRIAL, k)), at(work, DROP, k), at(work, WEIGHT, k)
     better = _newton(over, drop, weight * at(work, FORWARD, k), weight * at(work, BACKWARD, k), bias)
     # A settled cell stays as it is, so that its result does not depend on which cells share its strip.
-    kept = better if at(work, PENDING, k) > 0.0 else drop
-    pending = 0.0 if abs(kept - drop) <= TOLERANCE else 1.0
-    put(work, DROP, k, clip(kept, 0.0, over))
+    kept = better if at(work, PENDING, k) > 0 else drop
+    pending = 0 if abs(kept - drop) <= tolerance else like(tolerance, 1)
+    put(work, DROP, k, clip(kept, 0, over))
     put(work, PENDING, k, pending)
 
 
 def refine_drops(law: tuple, work: np.ndarray, n: int) -> bool:
     """One Newton step in each cell. Says whether any is still pending."""
-    # A copy: a load through a reference, under a condition, would keep a loop scalar.
-    bias = float(law[BIAS])
+    # Copies: a load through a reference, under a condition, would keep a loop scalar.
+    bias, tolerance = +law[BIAS], +law[TOLERANCE]
     find_jumps(bias, work, n)
     # omp simd
     for k in range(n):
-        _refine_cell(bias, work, k)
-    return _any_above(work, PENDING, 0.0, n)
+        _refine_cell(bias, tolerance, work, k)
+    return _any_above(work, PENDING, 0, n)
 
 
-def _bracketed(over: float, exponent: float, bias: float) -> float:
+def _bracketed(over: float, exponent: float, bias: float, tolerance: float) -> float:
     """Newton's method for a straggler, with a bisection at every step that is slow or strays."""
     if not np.isfinite(over + exponent):
         return np.nan
@@ -199,7 +217,7 @@ def _bracketed(over: float, exponent: float, bias: float) -> float:
         forward, backward = _jumps(over, drop, exponent, bias), _jumps(over, drop, exponent, -bias)
         better = _newton(over, drop, forward, backward, bias)
         change = abs(better - drop)
-        if change <= TOLERANCE:
+        if change <= tolerance:
             return clip(better, 0.0, over)
         # An overflow means that the law asks for more.
         if better < drop:
@@ -220,10 +238,11 @@ def solve_drops(law: tuple, work: np.ndarray, n: int) -> None:
     for k in range(n if pending else 0):
         if work[PENDING, k] > 0.0:
             exponent = work[EXPONENT, k] + np.log(work[WEIGHT, k])
-            work[DROP, k] = _bracketed(over_yield(work[TRIAL, k]), exponent, law[BIAS])
+            over = float(over_yield(work[TRIAL, k]))
+            put(work, DROP, k, _bracketed(over, float(exponent), float(law[BIAS]), float(law[TOLERANCE])))
 
 
-def new_work(n: int) -> np.ndarray:
-    work = np.empty((WORK_ROWS, STRIP))
+def new_work(law: tuple, n: int) -> np.ndarray:
+    work = np.empty((WORK_ROWS, STRIP), type(law[BIAS]))
     fill(work, BACKWARD, 0, n, 0.0)
     return work

@@ -14,6 +14,8 @@ __all__ = ["Auto", "Cg", "Direct", "Fft", "Multigrid", "Sine"]
 
 _VECTOR = 24.0  # The bytes of three doubles.
 _MOST_CELLS_TO_FACTORISE = 20_000
+# The rounding errors of an elimination from wall to wall grow as the square of the planes.
+_MOST_PLANES_IN_SINGLE = 512
 
 
 def _moved_bytes(ranks: int) -> float:
@@ -23,7 +25,11 @@ def _moved_bytes(ranks: int) -> float:
 
 class _BuiltIn(qsep.LinearSolver):
     def takes_staggered(self, setting: qsep.Setting) -> bool:
-        # Another package's subclass may bind a solve of its own, for the compact operator.
+        return self._binds_its_own
+
+    @property
+    def _binds_its_own(self) -> bool:
+        """Another package's subclass may bind another solve, for the compact operator and for doubles."""
         return next(base for base in type(self).__mro__ if "bind" in vars(base)).__module__ == __name__
 
 
@@ -38,6 +44,10 @@ class Fft(_BuiltIn):
         return (
             f"allows walls on one axis at most, but {' and '.join(walled)} have them" if walled[1:] else None
         )
+
+    def takes_single(self, setting: qsep.Setting) -> bool:
+        walled = (n for n, wraps in zip(setting.grid.cells, setting.wraps) if not wraps)
+        return self._binds_its_own and max(walled, default=0) <= _MOST_PLANES_IN_SINGLE
 
     def memory(self, setting: qsep.Setting, ranks: int) -> float:
         return _moved_bytes(ranks)
@@ -80,6 +90,9 @@ class Sine(_Iterative):
     kind: str = "sine"
     max_iterations: qsep.Count = Field(1000, ge=1)
     relative_cost: ClassVar[float | None] = 10.0
+
+    def takes_single(self, setting: qsep.Setting) -> bool:
+        return self._binds_its_own
 
     def memory(self, setting: qsep.Setting, ranks: int) -> float:
         return super().memory(setting, ranks) + _moved_bytes(ranks)
@@ -168,7 +181,10 @@ class Auto(_BuiltIn):
         return None if self.choice(setting) else "finds no solver for these boundaries"
 
     def takes_staggered(self, setting: qsep.Setting) -> bool:
-        return super().takes_staggered(setting) and self._chosen(setting).takes_staggered(setting)
+        return self._binds_its_own and self._chosen(setting).takes_staggered(setting)
+
+    def takes_single(self, setting: qsep.Setting) -> bool:
+        return self._binds_its_own and self._chosen(setting).takes_single(setting)
 
     def memory(self, setting: qsep.Setting, ranks: int) -> float:
         return self._chosen(setting).memory(setting, ranks)

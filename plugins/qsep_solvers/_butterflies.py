@@ -46,7 +46,7 @@ def _butterflies(first: int, span: int, radices: list[int]) -> Iterator[tuple[in
 
 
 @cache
-def plan_for(length: int) -> Plan | None:
+def plan_for(length: int, precision: type) -> Plan | None:
     """None if the length is left to a library."""
     if length > _LONGEST or (radices := _radices(length)) is None:
         return None
@@ -56,5 +56,7 @@ def plan_for(length: int) -> Plan | None:
     for radix in reversed(radices):
         order = np.concatenate([part + radix * order for part in range(radix)])
     return Plan(
-        listed[:, :-1].astype(np.int64, order="C"), turns.view(float).copy(), np.append(np.argsort(order), 0)
+        listed[:, :-1].astype(np.int64, order="C"),
+        turns.view(float).astype(precision),
+        np.append(np.argsort(order), 0),
     )

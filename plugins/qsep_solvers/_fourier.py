@@ -16,7 +16,7 @@ from . import _mode_kernels
 from ._pencils import FAST, MIDDLE, SLOW, Pencil, Piece, are_whole, split, whole_along
 from ._team import share
 from ._transforms import transform_along
-from ._waves import side_weight, stored_weights, waves_of
+from ._waves import side_weight, waves_of
 
 qsep.require_compiled(_mode_kernels)
 
@@ -48,8 +48,10 @@ class FourierSolve:
         self._block = block
         self._cells = [block.cells[axis] for axis in block.order]
         self._walled = not block.wraps[block.order[SLOW]]
-        self._slow, self._middle, self._fast = map(transform_along, (SLOW, MIDDLE, FAST), self._cells)
-        self._gain = self._fast.gain * self._middle.gain * (1 if self._walled else self._slow.gain)
+        self._slow, self._middle, self._fast = (
+            transform_along(axis, n, block.precision) for axis, n in enumerate(self._cells)
+        )
+        self._gain = float(self._fast.gain * self._middle.gain * (1 if self._walled else self._slow.gain))
         self._threads = max(1, min(block.threads, math.prod(block.shape) // (2 * _MODES_WORTH_A_THREAD)))
         self._columns: dict[bool, list[_Column]] = {}
         self._planes: dict[tuple[int, ...], list[Piece]] = {}
@@ -72,11 +74,11 @@ class FourierSolve:
             if is_cut:
                 self._moves[axis] = (
                     qsep.Redistribution(ranks, sources, targets),
-                    Pencil.allocate(boxes[ranks.rank]),
+                    Pencil.allocate(boxes[ranks.rank], block.precision),
                 )
 
     def __call__(self, operator: qsep.ElasticOperator, field: np.ndarray, size: float) -> tuple[int, float]:
-        weights, self._staggered = self._gain * stored_weights(operator), operator.staggered
+        weights, self._staggered = operator.stored_weights.astype(field.dtype), operator.staggered
         stored = self._block.stored(field)
         if FAST in self._moves:
             move, rows = self._moves[FAST]
@@ -85,7 +87,7 @@ class FourierSolve:
             move.backward(rows.reals(self._cells[FAST]), stored)
         else:
             # The ghosts at the ends of each row give its transform room.
-            steps = (stored.strides[1] // 8, stored.strides[2] // 8)
+            steps = (stored.strides[1] // field.itemsize, stored.strides[2] // field.itemsize)
             first = 0 if self._block.idle else int(self._block.rows[0])
             self._solve_rows(Pencil(self._first_box, field, first, steps), weights)
         self._block.zero_walls(field)  # A row there has the rounding errors of its partner.
@@ -129,14 +131,16 @@ class FourierSolve:
 
     def _solve_columns(self, pencil: Pencil, weights: np.ndarray) -> None:
         def walled(column: _Column) -> None:
-            (piece, (_, middle, fast)), side = column, side_weight(self._staggered)
+            (piece, (_, middle, fast)), side = column, self._block.precision(side_weight(self._staggered))
             _mode_kernels.solve_walled(
-                pencil.memory, piece.starts, pencil.imag, weights, side, (middle, fast)
+                pencil.memory, piece.starts, pencil.imag, self._gain * weights, side, (middle, fast)
             )
 
         def periodic(column: _Column) -> None:
             self._slow(pencil, column.piece, True)
-            _mode_kernels.divide(pencil.memory, column.piece.starts, pencil.imag, weights, column.waves)
+            _mode_kernels.divide(
+                pencil.memory, column.piece.starts, pencil.imag, weights, self._gain, column.waves
+            )
             self._slow(pencil, column.piece, False)
 
         if self._staggered not in self._columns:
@@ -151,7 +155,9 @@ class FourierSolve:
             self._middle.order[pencil.box[MIDDLE]],
             pencil.box[FAST].start + np.arange(modes),
         )
-        slow, middle, fast = (waves_of(2 * k / n, self._staggered) for k, n in zip(numbers, self._cells))
+        slow, middle, fast = (
+            waves_of(2 * k / n, self._staggered, self._block.precision) for k, n in zip(numbers, self._cells)
+        )
         return [
             _Column(pencil.piece(slice(0, planes), m, f), (slow, middle[:, m].copy(), fast[:, f].copy()))
             for m in _in_cache(rows, planes * math.ceil(modes / pieces), self._threads)

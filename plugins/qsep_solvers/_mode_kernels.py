@@ -9,7 +9,7 @@ ones, and a Hermitian matrix is a symmetric R and a vector a, which act as R v +
 
 import numpy as np
 
-from qsep.indexing import XX, XY, XZ, YY, YZ, ZZ, at, put
+from qsep.indexing import XX, XY, XZ, YY, YZ, ZZ, at, like, put, ratio
 
 # The rows of a table of waves: the symbols of minus the second difference, of the centred difference over i,
 # and of the operator's mean.
@@ -125,31 +125,38 @@ def _symbol(common: tuple, f: tuple) -> tuple:
     return (_dot(xx, f), _dot(yy, f), _dot(zz, f), _dot(xy, f), _dot(yz, f), _dot(xz, f))
 
 
-def _inverse(symbol: tuple) -> tuple:
-    """A factor, and the matrix that it scales.
+def _inverse(symbol: tuple, gain: float) -> tuple:
+    """That of the gain times the symbol: a factor, and the matrix that it scales.
 
     The symbol of the mean, and of an hourglass mode, is zero. So is its adjugate, which removes that mode.
     """
     adjugate = _adjugate(symbol)
-    return 1.0 / (_determinant(symbol, adjugate) if symbol[XX] > 0.0 else 1.0), adjugate
+    return ratio(1, gain * _determinant(symbol, adjugate) if symbol[XX] > 0 else 1), adjugate
 
 
-def _divide_mode(spectrum: np.ndarray, row: tuple, common: tuple, fast: np.ndarray, k: int) -> None:
-    (r, adjugate), (real, imag) = _inverse(_symbol(common, _wave(fast, k))), _vector_at(spectrum, row, k)
+def _divide_mode(
+    spectrum: np.ndarray, row: tuple, common: tuple, gain: float, fast: np.ndarray, k: int
+) -> None:
+    (r, adjugate), (real, imag) = (
+        _inverse(_symbol(common, _wave(fast, k)), gain),
+        _vector_at(spectrum, row, k),
+    )
     _put_vector(spectrum, row, k, (_scaled(r, _times(adjugate, real)), _scaled(r, _times(adjugate, imag))))
 
 
-# pythran export divide(float64[:,:] order(C), int64[:,:] order(C), int, float64[:,:] order(C), (float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C)))
-def divide(spectrum: np.ndarray, starts: np.ndarray, imag: int, weights: np.ndarray, waves: tuple) -> None:
-    """Divide every mode by its symbol. For a real spectrum, `imag` is 0."""
-    slow, middle, fast = waves
+# pythran export divide(real[:,:] order(C), int64[:,:] order(C), int, real[:,:] order(C), float, (real[:,:] order(C), real[:,:] order(C), real[:,:] order(C)))
+def divide(
+    spectrum: np.ndarray, starts: np.ndarray, imag: int, weights: np.ndarray, gain: float, waves: tuple
+) -> None:
+    """Divide every mode by its symbol, and by the transforms' gain. For a real spectrum, `imag` is 0."""
+    (slow, middle, fast), real_gain = waves, like(weights[0, 0], gain)
     for plane in range(starts.shape[0]):
         for line in range(starts.shape[1]):
             row = _row(starts, plane, line, imag)
             common = _row_symbol(weights, _wave(slow, plane), _wave(middle, line))
             # omp simd
             for k in range(fast.shape[1]):
-                _divide_mode(spectrum, row, common, fast, k)
+                _divide_mode(spectrum, row, common, real_gain, fast, k)
 
 
 def _hermitian_times(h: tuple, v: tuple) -> tuple:
@@ -161,7 +168,7 @@ def _hermitian_inverse(h: tuple) -> tuple:
     r, a = h
     c, ra, (x, y, z) = _adjugate(r), _times(r, a), a
     # An hourglass mode has no pivot, and then no solution either.
-    f = 1.0 / (_determinant(r, c) - _dot(a, ra) if r[XX] > 0.0 else 1.0)
+    f = ratio(1, _determinant(r, c) - _dot(a, ra) if r[XX] > 0 else 1)
     real = (
         f * (c[0] - x * x),
         f * (c[1] - y * y),
@@ -197,9 +204,9 @@ def _fill_blocks(blocks: np.ndarray, k: int, w: np.ndarray, side: float, m: tupl
     `side` is the weight of each neighbouring plane in the operator's mean.
     """
     f = _wave(fast, k)
-    _put_symmetric(blocks, DIAGONAL, k, _symbol(_row_symbol(w, (2.0, 0.0, 1.0 - 2.0 * side), m), f))
-    _put_symmetric(blocks, COUPLING_REAL, k, _symbol(_row_symbol(w, (1.0, 0.0, -side), m), f))
-    _put_symmetric(blocks, COUPLING_IMAG, k, _symbol(_row_symbol(w, (0.0, 1.0, 0.0), m), f))
+    _put_symmetric(blocks, DIAGONAL, k, _symbol(_row_symbol(w, (2, 0, 1 - 2 * side), m), f))
+    _put_symmetric(blocks, COUPLING_REAL, k, _symbol(_row_symbol(w, (1, 0, -side), m), f))
+    _put_symmetric(blocks, COUPLING_IMAG, k, _symbol(_row_symbol(w, (0, 1, 0), m), f))
 
 
 def _inner(u: tuple, v: tuple) -> tuple:
@@ -252,7 +259,7 @@ def _substitute(
     _put_vector(spectrum, row, k, (_plus(y[0], change[0]), _plus(y[1], change[1])))
 
 
-# pythran export solve_walled(float64[:,:] order(C), int64[:,:] order(C), int, float64[:,:] order(C), float, (float64[:,:] order(C), float64[:,:] order(C)))
+# pythran export solve_walled(real[:,:] order(C), int64[:,:] order(C), int, real[:,:] order(C), real, (real[:,:] order(C), real[:,:] order(C)))
 def solve_walled(
     spectrum: np.ndarray, starts: np.ndarray, imag: int, weights: np.ndarray, side: float, waves: tuple
 ) -> None:
@@ -260,7 +267,10 @@ def solve_walled(
     middle, fast = waves
     planes, modes, nothing = starts.shape[0], fast.shape[1], ((0.0, 0.0, 0.0), (0.0, 0.0, 0.0))
     # The inverse pivots of one row of modes in every plane. The odd length keeps them in different cache sets.
-    pivots, blocks = np.empty((PIVOT_ROWS, (planes * modes) | 8)), np.empty((BLOCK_ROWS, modes))
+    pivots, blocks = (
+        np.empty((PIVOT_ROWS, (planes * modes) | 16), spectrum.dtype),
+        np.empty((BLOCK_ROWS, modes), spectrum.dtype),
+    )
     for c in range(pivots.shape[0]):
         for k in range(modes):
             put(pivots, c, k, 0.0)

@@ -64,18 +64,20 @@ class Pencil:
         self.parts = self._view(self.shape[FAST], first), self._view(self.shape[FAST], first + self.imag)
 
     @classmethod
-    def allocate(cls, box: Box) -> "Pencil":
+    def allocate(cls, box: Box, precision: type) -> "Pencil":
         planes, rows, modes = shape_of(box)
         row_step = 2 * _in_vectors(modes)
         # An odd number of cache lines, so that the planes do not compete for the same cache sets.
         plane_step = _LINE * ((rows * row_step // _LINE) | 1)
-        return cls(box, np.zeros((3, planes * plane_step + row_step + _LINE)), 0, (plane_step, row_step))
+        return cls(
+            box, np.zeros((3, planes * plane_step + row_step + _LINE), precision), 0, (plane_step, row_step)
+        )
 
     def _view(self, length: int, first: int) -> np.ndarray:
         size = self.memory.itemsize
         strides = (self.memory.strides[0], size * self.steps[0], size * self.steps[1], size)
         shape = (3, *self.shape[:FAST], length)
-        return np.ndarray(shape, float, self.memory, 0 if 0 in shape else size * first, strides)
+        return np.ndarray(shape, self.memory.dtype, self.memory, 0 if 0 in shape else size * first, strides)
 
     def reals(self, length: int) -> np.ndarray:
         """The real rows whose transforms are the modes."""

@@ -14,17 +14,17 @@ import numpy as np
 import qsep
 from qsep.indexing import XY
 
-from . import _butterfly_kernels, _mode_kernels
+from . import _mode_kernels, _wave_kernels
 from ._butterflies import plan_for
 from ._jacobi import Preconditioner
 from ._pencils import FAST, MIDDLE, SLOW, Box, are_whole, shape_of, split, whole_along
 from ._team import share
-from ._waves import stored_weights, waves_of
+from ._waves import waves_of
 
-qsep.require_compiled(_butterfly_kernels)
+qsep.require_compiled(_wave_kernels)
 qsep.require_compiled(_mode_kernels)
 
-_CELLS_IN_CACHE = 30_000
+_CELLS_IN_CACHE = 60_000
 # Where an axis is cut, the move from an array to one that is whole along it, and that array.
 _Move = tuple[qsep.Redistribution, np.ndarray]
 
@@ -53,23 +53,29 @@ class SinePreconditioner:
         self._block, ranks = block, block.ranks
         self._cells = [block.cells[axis] for axis in block.order]
         self._wraps = [block.wraps[axis] for axis in block.order]
-        periods = [n if wraps else 2 * n for n, wraps in zip(self._cells, self._wraps)]
-        self._plans = [plan_for(period) if period > 1 else None for period in periods]
-        self._gain = math.prod(4 * period for period, plan in zip(periods, self._plans) if plan)
+        self._plans = [plan_for(n, block.precision) if n > 1 else None for n in self._cells]
+        gains = ((4 if wraps else 2) * n for n, wraps in zip(self._cells, self._wraps))
+        self._gain = float(math.prod(gain for gain, plan in zip(gains, self._plans) if plan))
         boxes = [tuple(box[axis] for axis in block.order) for box in block.boxes]
         self._moves: dict[int, _Move] = {}
         for axis in (FAST, MIDDLE, SLOW):
             if not are_whole(boxes, axis, self._cells[axis]):
                 sources, boxes = boxes, whole_along(axis, self._cells, ranks.size)
-                array = np.zeros((3, *shape_of(boxes[ranks.rank])))
+                array = np.zeros((3, *shape_of(boxes[ranks.rank])), block.precision)
                 self._moves[axis] = qsep.Redistribution(ranks, sources, boxes), array
         self._box_of_modes: Box = boxes[ranks.rank]
+        # By axis, where the rows of the array that is whole along it start, and the kernel's arguments.
+        self._rows: dict[int, np.ndarray] = {}
+        self._arguments: dict[int, tuple] = {}
 
     def __call__(self, operator: qsep.ElasticOperator) -> Preconditioner:
-        weights = self._gain * stored_weights(operator)
+        precision = self._block.precision
+        weights = operator.stored_weights.astype(precision)
         weights[:, XY:] = 0.0
         waves = tuple(
-            waves_of(np.arange(part.start, part.stop) * (2 if wraps else 1) / n, operator.staggered)
+            waves_of(
+                np.arange(part.start, part.stop) * (2 if wraps else 1) / n, operator.staggered, precision
+            )
             for part, n, wraps in zip(self._box_of_modes, self._cells, self._wraps)
         )
 
@@ -80,11 +86,7 @@ class SinePreconditioner:
         return precondition
 
     def _solve(
-        self,
-        memory: np.ndarray,
-        array: np.ndarray,
-        axis: int,
-        divide: Callable[[np.ndarray, np.ndarray], None],
+        self, memory: np.ndarray, array: np.ndarray, axis: int, divide: Callable[[np.ndarray], None]
     ) -> None:
         """Transform along this axis and the slower ones, divide, and come back. `array` lies in `memory`."""
         whole = array
@@ -92,9 +94,11 @@ class SinePreconditioner:
             move, whole = self._moves[axis]
             move.forward(array, whole)
             memory = whole.reshape(len(whole), -1)
+        if axis not in self._rows:
+            self._rows[axis] = _starts(memory, whole)
         self._transform(memory, whole, axis)
         if axis == SLOW:
-            divide(memory, whole)
+            divide(memory)
         else:
             self._solve(memory, whole, axis - 1, divide)
         self._transform(memory, whole, axis)
@@ -104,34 +108,38 @@ class SinePreconditioner:
     def _transform(self, memory: np.ndarray, array: np.ndarray, axis: int) -> None:
         if not array.size:
             return
-        lines, threaded = np.moveaxis(array, 1 + axis, -1), self._block.threads > 1
         if (plan := self._plans[axis]) is None:
+            lines = np.moveaxis(array, 1 + axis, -1)
             transform = _hartley_transform if self._wraps[axis] else _sine_transform
-            return share([lines[:, part] for part in _pieces(lines)], transform, threaded)
-        starts, line = _starts(memory, lines), (lines.shape[-1], lines.strides[-1] // lines.itemsize)
+            return share(
+                [lines[:, part] for part in self._pieces(lines.shape[1])], transform, self._block.threads > 1
+            )
+        if axis not in self._arguments:
+            rows, n = self._rows[axis], self._cells[axis]
+            starts = rows.ravel() if axis == FAST else rows.take(0, axis)
+            steps = array.strides[1 + axis] // array.itemsize, 0 if axis == FAST else array.shape[-1]
+            sines = np.sin(np.pi * np.arange(0 if self._wraps[axis] else n) / n).astype(array.dtype)
+            self._arguments[axis] = starts, steps, tuple(plan), sines, self._block.threads
+        _wave_kernels.onto_real_waves(memory, *self._arguments[axis])
 
-        def by_butterflies(part: slice) -> None:
-            _butterfly_kernels.onto_real_waves(memory, starts[part].ravel(), line, tuple(plan))
+    def _divide(self, weights: np.ndarray, waves: tuple, memory: np.ndarray) -> None:
+        rows, (slow, middle, fast) = self._rows[SLOW], waves
 
-        share(_pieces(lines), by_butterflies, threaded)
+        def divide(part: slice) -> None:
+            _mode_kernels.divide(
+                memory, rows[part], 0, weights, self._gain, (slow[:, part].copy(), middle, fast)
+            )
 
-    def _divide(self, weights: np.ndarray, waves: tuple, memory: np.ndarray, array: np.ndarray) -> None:
-        if array.size:
-            starts, (slow, middle, fast) = _starts(memory, array), waves
+        if rows.size and fast.size:
+            share(self._pieces(len(rows)), divide, self._block.threads > 1)
 
-            def divide(part: slice) -> None:
-                _mode_kernels.divide(memory, starts[part], 0, weights, (slow[:, part].copy(), middle, fast))
-
-            share(_pieces(array), divide, self._block.threads > 1)
+    def _pieces(self, count: int) -> list[slice]:
+        pieces = max(self._block.threads, math.prod(self._block.shape) // _CELLS_IN_CACHE)
+        return split(count, min(count, pieces))
 
 
-def _starts(memory: np.ndarray, lines: np.ndarray) -> np.ndarray:
-    """Where each line along the last axis begins."""
-    first = (lines.ctypes.data - memory.ctypes.data) // lines.itemsize
-    outer, inner = (np.arange(lines.shape[at]) * (lines.strides[at] // lines.itemsize) for at in (1, 2))
+def _starts(memory: np.ndarray, array: np.ndarray) -> np.ndarray:
+    """Where each row begins."""
+    first = (array.ctypes.data - memory.ctypes.data) // array.itemsize
+    outer, inner = (np.arange(array.shape[at]) * (array.strides[at] // array.itemsize) for at in (1, 2))
     return first + outer[:, None] + inner
-
-
-def _pieces(array: np.ndarray) -> list[slice]:
-    """Of its first axis after the components."""
-    return split(array.shape[1], min(array.shape[1], 1 + array[0].size // _CELLS_IN_CACHE))

@@ -57,7 +57,7 @@ def fastest_transforms() -> ScipyTransforms | DuccTransforms:
 def _modes_in(pencil: Pencil, piece: Piece) -> np.ndarray:
     """A complex copy, which is what a library takes."""
     real, imag = (part[piece.part] for part in pencil.parts)
-    modes = np.empty(real.shape, complex)
+    modes = np.empty(real.shape, np.result_type(real, np.complex64))
     modes.real, modes.imag = real, imag
     return modes
 
@@ -105,7 +105,7 @@ class AcrossRows:
             _butterfly_kernels.across_rows(pencil.memory, starts.copy(), rows, self._plan, forward)
 
 
-def transform_along(axis: int, length: int) -> ByLibrary | AlongRows | AcrossRows:
-    if (plan := plan_for(length)) is None:
+def transform_along(axis: int, length: int, precision: type) -> ByLibrary | AlongRows | AcrossRows:
+    if (plan := plan_for(length, precision)) is None:
         return ByLibrary(axis, length)
     return AlongRows(plan, length) if axis == FAST else AcrossRows(plan, axis)

@@ -2,24 +2,15 @@
 
 import numpy as np
 
-import qsep
-from qsep.indexing import COLUMN, COMPONENT_AT, ROW
-
 
 def side_weight(staggered: bool) -> float:
     """That of each neighbour, where the operator averages along an axis."""
     return 0.25 if staggered else 0.0
 
 
-def waves_of(half_turns: np.ndarray, staggered: bool) -> np.ndarray:
+def waves_of(half_turns: np.ndarray, staggered: bool, precision: type) -> np.ndarray:
     """The table that the mode kernels take, for waves that turn by k = π `half_turns` from cell to cell."""
     second = 4 * np.sin(np.pi * half_turns / 2) ** 2
     # Exactly zero for the shortest wave, so that an hourglass mode is known by its symbol.
     centred = np.where(half_turns == 1, 0.0, 2 * np.sin(np.pi * half_turns))
-    return np.array([second, centred, 1 - side_weight(staggered) * second])
-
-
-def stored_weights(operator: qsep.ElasticOperator) -> np.ndarray:
-    """Its weights, with the differences listed as if x, y, z were the slow, middle, fast axes."""
-    order = operator.block.order
-    return operator.weights.take([COMPONENT_AT[order[a]][order[b]] for a, b in zip(ROW, COLUMN)], axis=1)
+    return np.array([second, centred, 1 - side_weight(staggered) * second], precision)

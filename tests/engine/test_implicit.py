@@ -8,7 +8,7 @@ import plain_numpy as plain
 import qsep
 from helpers import FULL, S_Y, T_S, spec
 from qsep._engine.forecast import trust_for
-from qsep._interfaces.trapezoid import _STIFF
+from qsep._interfaces.drop_rows import STIFF
 
 SIMPLE = {"kind": "simple_shear", "rate": 2e-7 / T_S}
 PURE = {"kind": "pure_shear", "rate": 1e-7 / T_S}
@@ -160,7 +160,7 @@ def test_a_diagonal_band_leaves_no_checkerboard(monkeypatch):
 @pytest.mark.parametrize("stiffness", [0.1, 1, 4, 7, 10, 15, 25, 50, 300, 1e6])
 def test_the_forecast_is_stable_at_any_stiffness(stiffness):
     """In one mode, the `compatible` share of a plastic strain becomes strain, and the rest stress."""
-    y = stiffness / _STIFF
+    y = stiffness / STIFF
     trust, share = trust_for(stiffness), 0.5 / (1 + y * y / (1 + y))
     for compatible in 1 - np.logspace(-4, 0, 100):
         # The stress and the last two plastic strains give the next one.

@@ -8,14 +8,16 @@ import pytest
 import plain_numpy as plain
 import qsep
 from helpers import FULL
-from kernel_cases import GRIDS, Case, close
+from kernel_cases import GRIDS, PRECISIONS, Case, close
 from qsep._base.compiled import check_cpu
 from qsep._base.tensors import congruence, inverse_of, matrix_exp, matrix_log, to_matrix, to_six
 from qsep._engine import tally_kernels
-from qsep._engine.elasticity import stress_kernels
+from qsep._engine.chunks import chunks_of
+from qsep._engine.elasticity import divergence_kernels, stress_kernels
 from qsep._engine.schemes import inertial_kernels
 from qsep._engine.transport import advection_kernels, diffusion_kernels
 from qsep._grid import field_kernels
+from qsep._values.fields import Rank
 from qsep.indexing import COLUMN, ROW
 from qsep_boundaries import Clamped
 
@@ -28,13 +30,30 @@ def case(request):
     return Case(request.param)
 
 
-def test_sums(case):
-    (x, plain_x), (y, plain_y) = case.random(3), case.random(3)
+@pytest.fixture(params=PRECISIONS, ids=["double", "single"])
+def either(request, case):
+    return Case(case.block.cells, request.param)
+
+
+def test_sums(either):
+    case, (x, plain_x), (y, plain_y) = either, either.velocity(), either.velocity()
     close(case.block.dot(x, y), np.sum(plain_x * plain_y))
-    first = plain_x[..., 0]
-    close(field_kernels.summarise(x[:1], *case.rows), (first.sum(), first.min(), first.max()))
+    case.close(field_kernels.sums(x, *case.rows), plain_x.sum(axis=(0, 1, 2)))
     case.block.combine(2.0, x, -0.5, y)
-    close(case.plain(y), 2 * plain_x - 0.5 * plain_y)
+    case.close(case.plain(y), 2 * plain_x - 0.5 * plain_y)
+    field_kernels.add_offset(np.arange(3.0), x, y, *case.rows)
+    case.close(case.plain(y), 3 * plain_x - 0.5 * plain_y + np.arange(3))
+    doubles = np.full(x.shape, np.nan)
+    case.block.combine(0.3, x, 0.0, doubles)
+    case.block.combine(2.0, doubles, 0.0, y)
+    case.close(case.plain(y), 0.6 * plain_x)
+
+
+def test_a_summary_and_clipping(case):
+    f, plain_f = case.random(1)
+    close(field_kernels.summarise(f, *case.rows), (plain_f.sum(), plain_f.min(), plain_f.max()))
+    field_kernels.confine(f, (-0.5, 0.2), *case.rows)
+    close(case.plain(f), plain_f.clip(-0.5, 0.2))
 
 
 def checkering(f):
@@ -45,11 +64,17 @@ def checkering(f):
 
 
 @pytest.mark.parametrize("second_order", [False, True])
-def test_advection(case, second_order):
-    (w, plain_w), (f, plain_f) = case.random(3), case.random(2)
-    moves, out = case.packed(w), case.packed(f)
-    advection_kernels.at_centres(w, case.layout, 0.01 * case.geometry.to_cells, moves)
-    advection_kernels.advect(f, case.layout, moves, (-1.0, np.inf), 0.2, second_order, out)
+def test_advection(either, second_order, monkeypatch):
+    case, (w, plain_w), (f, plain_f) = either, either.velocity(), either.random(2)
+    monkeypatch.setattr("qsep._engine.chunks._CELLS_FOR_A_THREAD", 20)
+    arrived = case.block.field(2)
+    for chunk in chunks_of(case.block):
+        moves = chunk.scratch("moves", Rank.VECTOR, case.precision)
+        advection_kernels.at_centres(w, chunk.layout, 0.01 * case.geometry.to_cells, moves)
+        (nearby, layout), out = chunk.nearby(f), np.empty((2, moves.shape[1]))
+        rows = chunk.layout.rows
+        advection_kernels.advect((f, nearby, moves), rows, layout, (-1.0, np.inf), 0.2, second_order, out)
+        chunk.unpack(out, arrived)
     move = 0.01 * plain.corner_mean(plain_w) @ INVERSE.T
     expected = plain_f - plain.eno(plain_f, move, case.h)
     if second_order:
@@ -59,22 +84,25 @@ def test_advection(case, second_order):
             upwind = np.where(move[..., a, None] > 0, plain.ahead(own, a, -1), plain.ahead(own, a))
             hessian[..., a, a] = np.where(abs(own) > abs(upwind), upwind, own)
         expected += np.einsum("...cab,...a,...b->...c", hessian, move, move) / 2 - 0.2 * checkering(plain_f)
-    close(case.unpacked(out), np.maximum(expected, -1))
+    case.close(case.plain(arrived), np.maximum(expected, -1))
     close(advection_kernels.most_checkering(f[:1], case.layout), abs(checkering(plain_f[..., 0])).max())
 
 
-def test_diffusion_along_links(case):
+def test_diffusion_along_links(either):
+    case, roots = either, either.block.field(1, either.precision)
     (f, plain_f), (rate, plain_rate), (out, plain_out) = (case.random(1) for _ in range(3))
+    diffusion_kernels.take_roots(rate, roots)
     offsets, weights = np.array([[1, 0, 0], [0, 1, -1], [2, -1, 1]]), np.array([0.5, 0.3, -0.1])
     links = offsets @ case.block.strides, weights
-    diffusion_kernels.along_links(f, rate, case.layout, links, (0.3, 0.2), (2.0, 3.0), out)
+    diffusion_kernels.along_links(f, roots, case.layout, links, (0.3, 0.2), (2.0, 3.0), out)
     expected, d = 2 * plain_out + 3 * plain_f, np.maximum(plain_rate, 0)
     for offset, weight in zip([*offsets, *-offsets], [*weights, *weights]):
         far_d, far_f = (np.roll(values, offset, (0, 1, 2)) for values in (d, plain_f))
         expected += weight * (0.3 * (0.6 * np.sqrt(d * far_d) + 0.2 * (d + far_d)) + 0.2) * (far_f - plain_f)
-    close(case.plain(out), expected)
+    case.close(case.plain(out), expected)
+    close(case.plain(out).sum(), np.sum(2 * plain_out + 3 * plain_f))
     diffusion_kernels.midway(case.packed(f), case.packed(rate), case.layout, 0.25, out)
-    close(case.plain(out), (plain_f + plain_rate) / 2 + expected / 4)
+    case.close(case.plain(out), (plain_f + plain_rate) / 2 + expected / 4)
 
 
 def test_diffusion_along_mixed_links(case):
@@ -85,7 +113,8 @@ def test_diffusion_along_mixed_links(case):
     offsets, weights = np.array([[1, 0, 0], [0, 1, -1], [2, -1, 1]]), np.array([0.5, 0.3, -0.1])
     links = offsets @ case.block.strides, weights
     diffusion_kernels.along_mixed_links(f, medium, case.layout, links, (2.0, 3.0), out)
-    (d, k, share, capacity), gained = np.split(case.plain(medium), 4, axis=-1), 0.0
+    (root, k, share, capacity), gained = np.split(case.plain(medium), 4, axis=-1), 0.0
+    d = root**2
     for offset, weight in zip([*offsets, *-offsets], [*weights, *weights]):
         far_d, far_k, far_share, far_f = (np.roll(v, offset, (0, 1, 2)) for v in (d, k, share, plain_f))
         with np.errstate(divide="ignore"):
@@ -108,29 +137,34 @@ def convection(jacobian, stress):
     return jacobian @ stress + stress @ jacobian.mT - plain.trace(jacobian) * stress
 
 
-def test_carry_by_euler_and_load(case):
-    (w, plain_w), (stress, six) = case.random(3), case.random(6)
+def test_carry_by_euler_and_load(either):
+    case, (w, plain_w), (stress, six) = either, either.velocity(), either.random(6)
     jacobian, old, uniform = plain.to_centres(plain_w, case.h) @ INVERSE, to_matrix(six), np.arange(6.0)
     start, trial, carried = case.packed(stress), case.packed(stress), case.block.field(6)
     to_space, moduli = case.geometry.to_space, (LAME, SHEAR)
-    law = to_space, congruence(FULL), moduli, uniform
+    law = to_space, congruence(FULL) - np.eye(6), moduli, uniform
     stress_kernels.carry_by_euler(w, case.layout, law, start, trial, carried)
     expected = FULL @ (old + convection(jacobian, old)) @ FULL.T
     loaded = expected + plain.elastic(jacobian, LAME, SHEAR) + to_matrix(uniform)
-    close(to_matrix(case.plain(carried)), expected)
-    close(to_matrix(case.unpacked(start)), expected)
-    close(to_matrix(case.unpacked(trial)), loaded)
-    speed = stress_kernels.load(w, case.layout, (to_space, case.geometry.to_cells, uniform), moduli, carried)
-    close(to_matrix(case.plain(carried)), loaded)
+    case.close(to_matrix(case.plain(carried)), expected)
+    case.close(to_matrix(case.unpacked(start)), expected)
+    case.close(to_matrix(case.unpacked(trial)), loaded)
+    stress_kernels.load(w, case.layout, (to_space, uniform), moduli, carried)
+    case.close(to_matrix(case.plain(carried)), loaded)
     crossed = abs(plain.corner_mean(plain_w) @ INVERSE.T) / case.h * np.greater(case.block.cells, 1)
-    close(speed, crossed.sum(axis=-1).max())
+    case.close(advection_kernels.fastest(w, case.layout, case.geometry.to_cells), crossed.sum(axis=-1).max())
 
 
-@pytest.mark.parametrize("unconvect", [False, True])
-def test_carry_by_midpoint(case, unconvect):
-    (w, plain_w), (stress, six), (rate, _) = case.random(3), case.random(6), case.random(1)
+@pytest.mark.parametrize(("unconvect", "keep_load"), [(False, False), (False, True), (True, True)])
+def test_carry_by_midpoint(either, unconvect, keep_load):
+    case, (w, plain_w), (stress, six), (rate, _) = (
+        either,
+        either.velocity(),
+        either.random(6),
+        either.random(1),
+    )
     rate, trial, carried = abs(rate), case.packed(stress), case.block.field(6)
-    law = 0.1 * case.geometry.to_space, 0.2 * FULL, (LAME, SHEAR), 0.7, unconvect
+    law = 0.1 * case.geometry.to_space, 0.2 * FULL, (LAME, SHEAR), 0.7, unconvect, keep_load
     stress_kernels.carry_by_midpoint(w, case.layout, law, case.packed(stress), rate, trial, carried)
     own, old = 0.1 * plain.to_centres(plain_w, case.h) @ INVERSE, to_matrix(six)
     linear, deviator = own + 0.2 * FULL, old - plain.trace(old) * np.eye(3) / 3
@@ -141,8 +175,8 @@ def test_carry_by_midpoint(case, unconvect):
     expected = (
         old + convection(linear + own @ linear / 2, middle) + plain.elastic(own @ linear / 2, LAME, SHEAR)
     )
-    close(to_matrix(case.plain(carried)), expected)
-    close(to_matrix(case.unpacked(trial)), expected + load)
+    case.close(to_matrix(case.plain(carried)), expected + keep_load * plain.elastic(linear, LAME, SHEAR))
+    case.close(to_matrix(case.unpacked(trial)), expected + load)
 
 
 @pytest.mark.parametrize("shares", [(0.0, 0.0), (0.3, 0.6)])
@@ -169,29 +203,29 @@ def test_release_and_tally(case, shares):
     close(maxima, [d.max(), (abs(d - case.plain(last)[..., 0]) / (1 + z / 10)).max(), z.max()])
 
 
-def test_divergence(case):
-    (stress, six), out = case.random(6), case.block.field(3)
-    squares = stress_kernels.divergence(stress, case.layout, case.geometry.to_space, out)
+def test_divergence(either):
+    case, (stress, six), (out, _) = either, either.random(6), either.velocity()
+    normals = case.geometry.to_space.T.take(case.block.order, axis=0)
+    divergence_kernels.divergence(stress, case.block._stored_layout, normals, out)
     expected = np.einsum("...ijj->...i", plain.to_corners(to_matrix(six), case.h) @ INVERSE)
-    close(case.plain(out), expected)
-    close(squares, np.sum(expected**2))
+    case.close(case.plain(out), expected)
 
 
-def test_operator(case):
-    (u, plain_u), (f, plain_f), out = case.random(3), case.random(3), case.block.field(3)
+def test_operator(either):
+    case, ((u, plain_u), (f, plain_f), (out, _)) = either, (either.velocity() for _ in range(3))
     material = qsep.Material(shear_modulus=SHEAR, bulk_modulus=LAME + 2 * SHEAR / 3)
     qsep.ElasticOperator(case.block, material, FULL).relax(u, f, out, 0.5, 2.0, FULL)
     second = INVERSE.T @ plain.hessian(plain_u, case.h) @ INVERSE
     force = (LAME + SHEAR) * np.einsum("...jij->...i", second) + SHEAR * np.einsum("...ijj->...i", second)
-    close(case.plain(out), 0.5 * plain_u + (2 * plain_f + force) @ FULL.T)
+    case.close(case.plain(out), 0.5 * plain_u + (2 * plain_f + force) @ FULL.T)
 
 
-def test_the_staggered_operator_is_the_divergence_of_the_stress_of_the_gradient(case):
-    (u, plain_u), out = case.random(3), case.block.field(3)
+def test_the_staggered_operator_is_the_divergence_of_the_stress_of_the_gradient(either):
+    case, (u, plain_u), (out, _) = either, either.velocity(), either.velocity()
     material = qsep.Material(shear_modulus=SHEAR, bulk_modulus=LAME + 2 * SHEAR / 3)
     qsep.ElasticOperator(case.block, material, FULL, staggered=True).apply(u, out)
     stress = plain.elastic(plain.to_centres(plain_u, case.h) @ INVERSE, LAME, SHEAR)
-    close(case.plain(out), -np.einsum("...ijj->...i", plain.to_corners(stress, case.h) @ INVERSE))
+    case.close(case.plain(out), -np.einsum("...ijj->...i", plain.to_corners(stress, case.h) @ INVERSE))
 
 
 def test_kick(case):

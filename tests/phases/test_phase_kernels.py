@@ -7,7 +7,7 @@ import pytest
 
 import plain_numpy as plain
 from helpers import FULL
-from kernel_cases import GRIDS, Case, close
+from kernel_cases import GRIDS, PRECISIONS, Case, close
 from qsep._base.tensors import to_matrix, to_six
 from qsep._engine import tally_kernels
 from qsep._engine.elasticity import varying, varying_kernels
@@ -126,11 +126,15 @@ def test_a_tally_counts_a_cell_by_its_share(case):
 
 
 @pytest.mark.parametrize("threads", [1, 3])
-def test_the_varying_operator(case, threads):
-    (w, velocity), (parts, part), out = case.random(3), shares_in(case, 2), case.block.field(3)
+@pytest.mark.parametrize("precision", PRECISIONS)
+def test_the_varying_operator(case, threads, precision):
+    case = Case(case.block.cells, precision)
+    (w, velocity), (parts, part), out = case.velocity(), shares_in(case, 2), case.block.field(3, precision)
     table, box = np.array([[0.1, 0.2], [1.7, 0.6], [0.4, 2.3]]), FULL.T.copy()
     tiling = varying._tiling(case.block)._replace(threads=threads)
-    tile = np.zeros((varying._TILE_COMPONENTS, threads * 2 * (varying._BAND + 1) * tiling.pitch + 8))
+    tile = np.zeros(
+        (varying._TILE_COMPONENTS, threads * 2 * (varying._BAND + 1) * tiling.pitch + 8), precision
+    )
     motion = case.geometry.to_space, box
     sums = varying_kernels.varying_force(
         w, case.layout, tuple(tiling), motion, (parts, table), True, tile, out
@@ -139,12 +143,14 @@ def test_the_varying_operator(case, threads):
     inverse = np.linalg.inv(FULL)
     stress = plain.elastic(plain.to_centres(velocity, case.h) @ inverse + box, lame, shear)
     force = np.einsum("...ijj->...i", plain.to_corners(stress, case.h) @ inverse)
-    close(case.plain(out), force)
-    close(sums, [*to_six(stress.sum(axis=(0, 1, 2))), np.sum(velocity * force)])
+    case.close(case.plain(out), force)
+    case.close(sums, [*to_six(stress.sum(axis=(0, 1, 2))), np.sum(velocity * force)])
 
 
-def test_a_step_of_descent(case):
-    (direction, d), (force, f), (w, old), (residual, r) = (case.random(3) for _ in range(4))
+@pytest.mark.parametrize("precision", PRECISIONS)
+def test_a_step_of_descent(case, precision):
+    case = Case(case.block.cells, precision)
+    (direction, d), (force, f), (w, old), (residual, r) = (case.velocity() for _ in range(4))
     varying_kernels.descend(0.7, direction, force, w, residual, case.layout)
-    close(case.plain(w), old + 0.7 * d)
-    close([case.plain(residual), case.plain(force)], [r + 0.7 * f] * 2)
+    case.close(case.plain(w), old + 0.7 * d)
+    case.close([case.plain(residual), case.plain(force)], [r + 0.7 * f] * 2)

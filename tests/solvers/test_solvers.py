@@ -7,7 +7,8 @@ import pytest
 
 import qsep
 from helpers import FULL, spec
-from qsep_solvers import Auto, Cg, Direct, Multigrid, Sine, _butterfly_kernels, _transforms
+from kernel_cases import PRECISIONS
+from qsep_solvers import Auto, Cg, Direct, Multigrid, Sine, _transforms, _wave_kernels
 from qsep_solvers._butterflies import plan_for
 from qsep_solvers._pencils import MIDDLE, SLOW, Pencil
 from qsep_solvers._transfer import Transfer
@@ -53,50 +54,62 @@ def modes_of(pencil):
     return pencil.parts[0] + 1j * pencil.parts[1]
 
 
-def random_pencil(shape):
-    pencil = Pencil.allocate(tuple(slice(0, n) for n in shape))
+def random_pencil(shape, precision):
+    pencil = Pencil.allocate(tuple(slice(0, n) for n in shape), precision)
     pencil.memory[...] = np.random.default_rng(2).normal(size=pencil.memory.shape)
     return pencil
+
+
+def assert_within(found, expected, error, precision):
+    """The error is that of doubles, and grows with the rounding of another precision."""
+    np.testing.assert_allclose(found, expected, rtol=0, atol=error * np.finfo(precision).eps / 2**-52)
 
 
 @pytest.mark.parametrize("axis", [SLOW, MIDDLE])
 @pytest.mark.parametrize("length", LENGTHS)
 def test_butterflies_across_rows_match_numpy(axis, length):
-    pencil = random_pencil((length, 5, 23) if axis == SLOW else (5, length, 23))
-    lines = (slice(0, length), slice(1, 4))
-    piece = pencil.piece(*(lines if axis == SLOW else lines[::-1]), slice(2, 21))
-    transform, before = _transforms.AcrossRows(plan_for(length), axis), modes_of(pencil)
-    expected = before.copy()
+    for precision in PRECISIONS:
+        pencil = random_pencil((length, 5, 23) if axis == SLOW else (5, length, 23), precision)
+        lines = (slice(0, length), slice(1, 4))
+        piece = pencil.piece(*(lines if axis == SLOW else lines[::-1]), slice(2, 21))
+        transform = _transforms.AcrossRows(plan_for(length, precision), axis)
+        before = modes_of(pencil).astype(complex)
+        expected = before.copy()
 
-    transform(pencil, piece, True)
-    expected[piece.part] = np.fft.fft(before[piece.part], axis=1 + axis).take(transform.order, 1 + axis)
-    np.testing.assert_allclose(modes_of(pencil), expected, rtol=0, atol=1e-15 * length + 1e-14)
+        transform(pencil, piece, True)
+        expected[piece.part] = np.fft.fft(before[piece.part], axis=1 + axis).take(transform.order, 1 + axis)
+        assert_within(modes_of(pencil), expected, 1e-15 * length + 1e-14, precision)
 
-    transform(pencil, piece, False)
-    expected[piece.part] = transform.gain * before[piece.part]
-    np.testing.assert_allclose(modes_of(pencil), expected, rtol=0, atol=1e-14 * length)
+        transform(pencil, piece, False)
+        expected[piece.part] = transform.gain * before[piece.part]
+        assert_within(modes_of(pencil), expected, 1e-14 * length, precision)
 
 
 @pytest.mark.parametrize("length", LENGTHS)
 def test_butterflies_along_rows_match_numpy(length):
-    pencil = random_pencil((5, 7, length // 2 + 1))
-    piece, before = pencil.piece(*(slice(0, n) for n in pencil.shape)), pencil.reals(length).copy()
-    transform = _transforms.AlongRows(plan_for(length), length)
-    transform(pencil, piece, True)
-    np.testing.assert_allclose(modes_of(pencil), 2 * np.fft.rfft(before), rtol=0, atol=1e-14 * length)
-    transform(pencil, piece, False)
-    np.testing.assert_allclose(pencil.reals(length), transform.gain * before, rtol=0, atol=1e-14 * length)
+    for precision in PRECISIONS:
+        pencil = random_pencil((11, 7, length // 2 + 1), precision)
+        piece, before = pencil.piece(*(slice(0, n) for n in pencil.shape)), pencil.reals(length).astype(float)
+        transform = _transforms.AlongRows(plan_for(length, precision), length)
+        transform(pencil, piece, True)
+        assert_within(modes_of(pencil), 2 * np.fft.rfft(before), 1e-14 * length, precision)
+        transform(pencil, piece, False)
+        assert_within(pencil.reals(length), transform.gain * before, 1e-14 * length, precision)
 
 
-@pytest.mark.parametrize("periods", [1, 2], ids=["Hartley", "sine"])
-@pytest.mark.parametrize("length", LENGTHS)
-def test_real_waves_match_their_sums(length, periods):
-    lines = np.random.default_rng(2).normal(size=(2, length, 35))
-    angles = 2 * np.pi * (np.outer(range(length), range(length)) % (periods * length)) / (periods * length)
-    expected = 2 * (np.cos(angles) + np.sin(angles) if periods == 1 else 2 * np.sin(angles)) @ lines
-    plan = tuple(plan_for(periods * length))
-    _butterfly_kernels.onto_real_waves(lines.reshape(2, -1), np.arange(35), (length, 35), plan)
-    np.testing.assert_allclose(lines, expected, rtol=0, atol=2e-14 * length)
+@pytest.mark.parametrize("walled", [False, True], ids=["Hartley", "sine"])
+@pytest.mark.parametrize("length", [n for n in LENGTHS if n > 1])
+def test_real_waves_match_their_sums(length, walled):
+    period, count = length * (1 + walled), 71
+    angles = 2 * np.pi * (np.outer(range(length), range(length)) % period) / period
+    for precision in PRECISIONS:
+        across = np.random.default_rng(2).normal(size=(2, length, count)).astype(precision)
+        along, expected = across.mT.copy(), 2 * (np.sin(angles) + np.cos(angles) * (not walled)) @ across
+        sines = np.sin(np.pi * np.arange(length * walled) / length).astype(precision)
+        plan = tuple(plan_for(length, precision)), sines, 2
+        _wave_kernels.onto_real_waves(across.reshape(2, -1), np.zeros(1, int), (count, count), *plan)
+        _wave_kernels.onto_real_waves(along.reshape(2, -1), length * np.arange(count), (1, 0), *plan)
+        assert_within([across, along.mT], [expected] * 2, 2e-14 * length, precision)
 
 
 @pytest.mark.parametrize("kind", TIGHT)

@@ -1,12 +1,13 @@
 """Algebra for the values in one cell, which Pythran compiles into the kernels.
 
 They are tuples, so that they stay in registers. A vector has three numbers, a matrix three rows, and a
-tensor, which is symmetric, six numbers in the order of `qsep.indexing`.
+tensor, which is symmetric, six numbers in the order of `qsep.indexing`. Each function keeps the precision of
+what it is given.
 """
 
 import numpy as np
 
-from qsep.indexing import XX, XY, XZ, YY, YZ, ZZ, at, put
+from qsep.indexing import XX, XY, XZ, YY, YZ, ZZ, at, like, put
 
 
 def vector_at(field: np.ndarray, i: int) -> tuple:
@@ -40,6 +41,20 @@ def matrix_from(m: np.ndarray) -> tuple:
 
 def tensor_from(six: np.ndarray) -> tuple:
     return (six[XX], six[YY], six[ZZ], six[XY], six[YZ], six[XZ])
+
+
+def vector_like(sample: float, v: tuple) -> tuple:
+    return (like(sample, v[0]), like(sample, v[1]), like(sample, v[2]))
+
+
+def tensor_like(sample: float, t: tuple) -> tuple:
+    xx, yy, zz = like(sample, t[XX]), like(sample, t[YY]), like(sample, t[ZZ])
+    return (xx, yy, zz, like(sample, t[XY]), like(sample, t[YZ]), like(sample, t[XZ]))
+
+
+def matrix_like(sample: float, m: np.ndarray) -> tuple:
+    x, y, z = matrix_from(m)
+    return (vector_like(sample, x), vector_like(sample, y), vector_like(sample, z))
 
 
 def rows_of(t: tuple) -> tuple:
@@ -86,7 +101,17 @@ def add_scaled(a: tuple, factor: float, b: tuple) -> tuple:
 def contract(a: tuple, b: tuple) -> float:
     """a : b."""
     normal = a[XX] * b[XX] + a[YY] * b[YY] + a[ZZ] * b[ZZ]
-    return normal + 2.0 * (a[XY] * b[XY] + a[YZ] * b[YZ] + a[XZ] * b[XZ])
+    return normal + 2 * (a[XY] * b[XY] + a[YZ] * b[YZ] + a[XZ] * b[XZ])
+
+
+def deviator_of(t: tuple) -> tuple:
+    mean = (t[XX] + t[YY] + t[ZZ]) * like(t[XX], 1 / 3)
+    return (t[XX] - mean, t[YY] - mean, t[ZZ] - mean, t[XY], t[YZ], t[XZ])
+
+
+def size_of(t: tuple) -> float:
+    """√(t : t / 2)."""
+    return np.sqrt(like(t[XX], 0.5) * contract(t, t))
 
 
 def weighted(weights: tuple, t: tuple) -> float:
@@ -95,10 +120,14 @@ def weighted(weights: tuple, t: tuple) -> float:
     return normal + weights[XY] * t[XY] + weights[YZ] * t[YZ] + weights[XZ] * t[XZ]
 
 
-def map_from(m: np.ndarray) -> tuple:
+def _row_like(sample: float, m: np.ndarray, row: int) -> tuple:
+    return tensor_like(sample, tensor_from(m[row]))
+
+
+def map_like(sample: float, m: np.ndarray) -> tuple:
     """A 6×6 matrix, as a tensor of tensors."""
-    xx, yy, zz = tensor_from(m[XX]), tensor_from(m[YY]), tensor_from(m[ZZ])
-    return (xx, yy, zz, tensor_from(m[XY]), tensor_from(m[YZ]), tensor_from(m[XZ]))
+    xx, yy, zz = _row_like(sample, m, XX), _row_like(sample, m, YY), _row_like(sample, m, ZZ)
+    return (xx, yy, zz, _row_like(sample, m, XY), _row_like(sample, m, YZ), _row_like(sample, m, XZ))
 
 
 def mapped(m: tuple, t: tuple) -> tuple:
@@ -110,5 +139,5 @@ def hooke(jacobian: tuple, moduli: tuple) -> tuple:
     """C : sym(J), where `moduli` are λ and μ."""
     (u, v, w), (lame, shear) = jacobian, moduli
     swelling = lame * (u[0] + v[1] + w[2])
-    xx, yy, zz = swelling + 2.0 * shear * u[0], swelling + 2.0 * shear * v[1], swelling + 2.0 * shear * w[2]
+    xx, yy, zz = swelling + 2 * shear * u[0], swelling + 2 * shear * v[1], swelling + 2 * shear * w[2]
     return (xx, yy, zz, shear * (u[1] + v[0]), shear * (v[2] + w[1]), shear * (u[2] + w[0]))

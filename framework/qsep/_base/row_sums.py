@@ -8,6 +8,17 @@ import numpy as np
 
 from qsep.indexing import at
 
+# This many rows share their scratch, and can be summed side by side, as vectors, before one sum along them.
+GROUP = 16
+
+
+def groups_in(rows: np.ndarray) -> int:
+    return (len(rows) + GROUP - 1) // GROUP
+
+
+def rows_in(group: int, rows: np.ndarray) -> range:
+    return range(group * GROUP, min((group + 1) * GROUP, len(rows)))
+
 
 def _fold(step, first: float, x: np.ndarray, y: np.ndarray, c: int, start: int, n: int) -> tuple:  # type: ignore[no-untyped-def]
     """Four running results along a row, so that no step waits for the one before."""
@@ -27,7 +38,7 @@ def row_sum(field: np.ndarray, c: int, start: int, n: int) -> float:
 
 
 def row_dot(x: np.ndarray, y: np.ndarray, c: int, start: int, n: int) -> float:
-    p, q, r, s = _fold(lambda total, a, b: total + a * b, 0.0, x, y, c, start, n)
+    p, q, r, s = _fold(lambda total, a, b: total + float(a) * b, 0.0, x, y, c, start, n)
     return (p + q) + (r + s)
 
 

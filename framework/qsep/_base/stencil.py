@@ -9,14 +9,14 @@ cell's place in a packed array, which holds some rows side by side with no ghost
 import numpy as np
 
 from qsep._base.cell_algebra import times
-from qsep.indexing import XX, XY, XZ, YY, YZ, ZZ, at
+from qsep.indexing import XX, XY, XZ, YY, YZ, ZZ, at, ratio
 
 
 def _corner_mean(f: np.ndarray, c: int, i: int, strides: tuple) -> float:
     x, y, z = strides
     near = at(f, c, i) + at(f, c, i + z) + (at(f, c, i + y) + at(f, c, i + y + z))
     far = at(f, c, i + x) + at(f, c, i + x + z) + (at(f, c, i + x + y) + at(f, c, i + x + y + z))
-    return 0.125 * (near + far)
+    return ratio(near + far, 8)
 
 
 def centre_velocity(w: np.ndarray, i: int, strides: tuple) -> tuple:
@@ -73,7 +73,7 @@ def centred_differences(f: np.ndarray, c: int, i: int, strides: tuple) -> tuple:
 def second_differences(f: np.ndarray, c: int, i: int, strides: tuple) -> tuple:
     """A tensor: the three-point differences, then the four-point mixed ones, not yet divided by four."""
     x, y, z = strides
-    twice = 2.0 * at(f, c, i)
+    twice = 2 * at(f, c, i)
     return (
         at(f, c, i + x) + at(f, c, i - x) - twice,
         at(f, c, i + y) + at(f, c, i - y) - twice,

@@ -1,35 +1,42 @@
 """The local part of a step goes by chunks of rows, so that what one stage writes is in cache for the next."""
 
+import itertools
+import math
+from functools import cached_property
+
 import numpy as np
 
 from .._grid import field_kernels
-from .._grid.block import Block, aligned_zeros
+from .._grid.block import Block, Layout, aligned_zeros, row_pitch
+from .._grid.partition import GHOSTS
 from .._values.fields import Field, Rank
 
-_CELLS_FOR_A_THREAD = 8000  # Not a power of two, whose packed components would share cache sets.
+_CELLS_FOR_A_THREAD = 16_384
 _BAND_ROWS = 16
+_MARGIN = 8  # Before each row of a rounded copy: room for its ghosts, which keeps it aligned.
 _TEMPORARIES, _MOST_THAT_GLIBC_HEEDS = 64, 4_000_000  # In floats: for a cell, and in all.
 
 
 class Chunk:
-    """Some rows of a block, and packed arrays for them: (components, cells), with no ghosts.
+    """Some rows of some planes of a block, and packed arrays for them: (components, cells), with no ghosts.
 
     All the chunks of a block share those arrays, so what is in them lasts only until the next chunk's turn.
     """
 
     def __init__(self, block: Block, rows: np.ndarray, first_row: int, memory: dict[str, np.ndarray]) -> None:
-        self.layout = block.layout._replace(rows=rows)
+        """`rows` says where each starts, as (plane, row of the plane)."""
+        self._block, self._rows, self._memory = block, rows, memory
+        self.layout = block.layout._replace(rows=rows.flatten())
         # Its rows, among those of all the chunks.
-        self.part = slice(first_row, first_row + len(rows))
-        self._memory = memory
+        self.part = slice(first_row, first_row + rows.size)
         self._arrays: dict[str, np.ndarray] = {}
+        self._packed_rows = block.row_length * np.arange(rows.size)
 
-    def scratch(self, name: str, rank: Rank) -> np.ndarray:
+    def scratch(self, name: str, rank: Rank, dtype: type = np.float64) -> np.ndarray:
         if name not in self._arrays:
-            size = rank.size * len(self.layout.rows) * self.layout.row_length
-            if name not in self._memory:  # The first chunk is the largest.
-                self._memory[name] = aligned_zeros(size)
-            self._arrays[name] = self._memory[name][:size].reshape(rank.size, -1)
+            self._arrays[name] = self._shared(
+                name, rank.size, self._rows.size * self.layout.row_length, dtype
+            )
         return self._arrays[name]
 
     def of(self, field: Field) -> np.ndarray:
@@ -42,12 +49,41 @@ class Chunk:
     def unpack(self, packed: np.ndarray, whole: np.ndarray) -> None:
         field_kernels.unpack(packed, self.layout.rows, self.layout.row_length, whole)
 
+    def copy(self, packed: np.ndarray, out: np.ndarray) -> None:
+        """By the threads that have those cells in their caches."""
+        field_kernels.pack(packed, self._packed_rows, self.layout.row_length, out)
 
-def _rows_by_bands(block: Block) -> np.ndarray:
-    """A few rows of every plane, then the next few. Whole planes would leave the cache before their reuse."""
-    planes = block.rows.reshape(block.shape[block.order[0]], -1)
-    bands = np.split(planes, range(_BAND_ROWS, planes.shape[1], _BAND_ROWS), axis=1)
-    return np.concatenate(bands, axis=None)
+    def nearby(self, whole: np.ndarray) -> tuple[np.ndarray, Layout]:
+        """A field within two cells of the chunk, in the block's precision, and the chunk's layout in that."""
+        if whole.dtype == self._block.precision:
+            return whole, self.layout
+        sources, pitch, layout = self._surroundings
+        rounded = self._shared("rounded copy", len(whole), len(sources) * pitch, self._block.precision)
+        field_kernels.pack(whole, sources, pitch, rounded)
+        return rounded, layout
+
+    @cached_property
+    def _surroundings(self) -> tuple[np.ndarray, int, Layout]:
+        """Where the rows of a rounded copy come from, their length, and the chunk's place among them."""
+        block, pitch = self._block, _MARGIN + row_pitch(self.layout.row_length)
+        slow, middle, fast = block.order
+        depths = [GHOSTS * bool(block.strides[axis]) for axis in (slow, middle)]
+        planes, lines = (np.arange(-depth, count + depth) for depth, count in zip(depths, self._rows.shape))
+        sources = (
+            self._rows[0, 0]
+            - _MARGIN
+            + np.add.outer(planes * block.strides[slow], lines * block.strides[middle])
+        )
+        steps = {slow: len(lines) * pitch, middle: pitch, fast: 1}
+        own_planes, own_lines = (depth + np.arange(count) for depth, count in zip(depths, self._rows.shape))
+        rows = _MARGIN + np.add.outer(own_planes * steps[slow], own_lines * pitch)
+        strides = tuple(steps[axis] * bool(block.strides[axis]) for axis in range(3))
+        return sources.ravel(), pitch, Layout(rows.ravel(), block.row_length, strides)
+
+    def _shared(self, name: str, components: int, points: int, dtype: type) -> np.ndarray:
+        if len(self._memory.get(name, ())) < components * points:  # The first chunk is the largest.
+            self._memory[name] = aligned_zeros(components * points, dtype)
+        return self._memory[name][: components * points].reshape(components, points)
 
 
 def _keep_temporaries_mapped(chunk_cells: int) -> None:
@@ -59,8 +95,14 @@ def _keep_temporaries_mapped(chunk_cells: int) -> None:
 
 
 def chunks_of(block: Block) -> list[Chunk]:
-    rows = _rows_by_bands(block)
-    count = max(1, _CELLS_FOR_A_THREAD * max(2, block.threads) // block.row_length)
-    _keep_temporaries_mapped(min(count, len(rows)) * block.row_length)
+    """A band of rows goes through every plane, then the next. Whole planes would leave the cache too soon."""
+    rows = block.rows.reshape(block.shape[block.order[0]], -1)
+    planes, lines = rows.shape
+    wanted = max(1, _CELLS_FOR_A_THREAD * max(2, block.threads) // block.row_length)
+    bands = np.array_split(rows, math.ceil(lines / max(min(_BAND_ROWS, wanted), wanted // planes)), axis=1)
+    cuts = min(planes, math.ceil(bands[0].size / wanted))
+    boxes = [box for band in bands for box in np.array_split(band, cuts)]
+    _keep_temporaries_mapped(boxes[0].size * block.row_length)
+    firsts = itertools.accumulate((box.size for box in boxes), initial=0)
     memory: dict[str, np.ndarray] = {}
-    return [Chunk(block, rows[first : first + count], first, memory) for first in range(0, len(rows), count)]
+    return [Chunk(block, box, first, memory) for box, first in zip(boxes, firsts)]

@@ -37,7 +37,7 @@ def plastic_work(chunk: Chunk) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Tally:
-    """Means and maxima over the whole grid. The stress is that before the step's elastic load."""
+    """Means and maxima over the whole grid. The stress is σ*, which the flow leaves."""
 
     stress: np.ndarray
     dissipation: float
@@ -124,6 +124,7 @@ class Flow:
             state,
             plastic_strain(chunk),
             time=self._time,
+            precision=self._sample.block.precision,
         )
 
     def _apply(self, update: Callable[[Any], float | None], cells: Cells) -> None:

@@ -77,6 +77,11 @@ class Loading:
         increment = self.motion.increment(now, dt := end - now.time)
         return self._step(dt, end, increment, self.walls.mean(now.time, end, increment))
 
+    def mean_load(self, step: Step) -> np.ndarray:
+        """What the motion of the box and its walls adds to the mean stress."""
+        by_walls = step.length * self.walls.gradient(step.walls, step.after)
+        return self._elasticity.mean_stress(step.increment + by_walls)
+
     def conclude(self, step: Step, now: Instant, unloaded: np.ndarray) -> tuple[Step, Instant]:
         """Given the mean stress before the elastic load, correct the step, and find the means after it."""
         dt, mean_stress = step.length, self._elasticity.mean_stress

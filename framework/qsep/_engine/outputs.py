@@ -31,8 +31,8 @@ def output(
 ) -> tuple[Field, np.ndarray]:
     """A field and the block's values of it, which last until the next call or step."""
     if name == VELOCITY.name:
-        find_velocity(own := sample.scratch("present velocity", Rank.VECTOR))
-        return VELOCITY, _velocity(sample, own, gradient)
+        find_velocity(sample.spare)
+        return VELOCITY, _velocity(sample, sample.spare, gradient)
     if name == GREEN_LAGRANGE.name:
         return GREEN_LAGRANGE, _green_lagrange(sample)
     if sample.mixture and (found := _of_phases(spec, sample, sample.mixture, name)):
@@ -47,7 +47,7 @@ def _of_phases(spec: Spec, sample: Sample, mixture: Mixture, name: str) -> tuple
     if name == SOLID_FRACTION.name:
         return SOLID_FRACTION, block.interior(mixture.shares(solids))
     if places := fraction_fields(spec.phases).get(name):
-        mixture.fraction_of_phases(sample.now, places, out := sample.scratch("a frame's field", Rank.SCALAR))
+        mixture.fraction_of_phases(sample.now, places, out := sample.for_a_frame(Rank.SCALAR))
         share = replace(SOLID_FRACTION, name=name, description="Share of the cell that the phase fills")
         return share, block.interior(out)
     if name not in (STRESS.name, PLASTIC_RATE.name, PLASTIC_STRAIN.name):
@@ -55,7 +55,7 @@ def _of_phases(spec: Spec, sample: Sample, mixture: Mixture, name: str) -> tuple
     # The mean over the solids in each cell, and zero in a void.
     field = sample.fields[name]
     own = [{STRESS: solid.stress, PLASTIC_RATE: solid.rate}.get(field, field) for solid in solids]
-    out = sample.scratch("a frame's field", field.rank)
+    out = sample.for_a_frame(field.rank)
     mixture.add_up([(solid, sample.now[each.name]) for solid, each in zip(solids, own)], 1.0, out)
     (shares,) = mixture.shares(solids)
     for component in out:  # On a strided view, NumPy would copy the whole field first.
@@ -65,7 +65,7 @@ def _of_phases(spec: Spec, sample: Sample, mixture: Mixture, name: str) -> tuple
 
 def _velocity(sample: Sample, own: np.ndarray, gradient: np.ndarray) -> np.ndarray:
     block, size = sample.block, Rank.VECTOR.size
-    memory = sample.scratch("a frame's field", Rank.VECTOR).reshape(-1)[: size * math.prod(block.shape)]
+    memory = sample.for_a_frame(Rank.VECTOR).reshape(-1).view(own.dtype)[: size * math.prod(block.shape)]
     advection_kernels.at_centres(own, block.layout, np.eye(3), memory.reshape(size, -1))
     stored = memory.reshape(size, *(block.shape[axis] for axis in block.order))
     values = np.moveaxis(stored, (1, 2, 3), np.add(block.order, 1))
@@ -78,7 +78,7 @@ def _velocity(sample: Sample, own: np.ndarray, gradient: np.ndarray) -> np.ndarr
 def _green_lagrange(sample: Sample) -> np.ndarray:
     block, displacement = sample.block, sample.now[DISPLACEMENT.name]
     block.fill_cells(displacement, depth=1)
-    strain = block.interior(sample.scratch("a frame's field", Rank.TENSOR))
+    strain = block.interior(sample.for_a_frame(Rank.TENSOR))
     neighbours = [
         (block.interior(displacement, unit), block.interior(displacement, [-by for by in unit]))
         for unit in np.eye(3, dtype=int).tolist()

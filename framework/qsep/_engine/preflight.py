@@ -13,6 +13,7 @@ from .._spec.spec import Spec, fresh_parameters, solids_in, state_in
 from .._values.fields import PLASTIC_RATE, STRESS, VELOCITY
 from .cautions import path_warnings
 from .elasticity.elasticity import Elasticity
+from .precision import share_of_a_double
 from .sample import cell_fields
 from .schemes import scheme_of
 from .start import check_moduli, initial_level, initial_values, parameter_values, survey_phases
@@ -20,17 +21,19 @@ from .step import Geometry, Rejected
 
 _DOUBLE = 8
 _COPIES = 2  # Before and after a step.
-LEAST_BYTES_PER_CELL = _COPIES * _DOUBLE * sum(field.rank.size for field in (STRESS, PLASTIC_RATE, VELOCITY))
+_SPARES = 1
+LEAST_BYTES_PER_CELL = _COPIES * _DOUBLE * sum(field.rank.size for field in (STRESS, PLASTIC_RATE))
 _QUICK_CELLS = 2**18
 
 
-def _stored_components(spec: Spec) -> int:
-    """Of one copy of the sample's fields."""
-    return sum(field.rank.size for field in (*cell_fields(spec), VELOCITY))
+def _doubles_in(spec: Spec, copies: int, velocities: int) -> float:
+    """For a cell: in some copies of the fields at the centres, and some velocities."""
+    at_centres = sum(field.rank.size for field in cell_fields(spec))
+    return copies * at_centres + velocities * VELOCITY.rank.size * share_of_a_double(spec)
 
 
-def checkpoint_components(spec: Spec) -> int:
-    return _stored_components(spec) + sum(field.rank.size for field in scheme_of(spec).remembered)
+def checkpoint_components(spec: Spec) -> float:
+    return _doubles_in(spec, 1, 1 + len(scheme_of(spec).remembered))
 
 
 def bytes_needed(spec: Spec, ranks: int) -> float:
@@ -40,7 +43,7 @@ def bytes_needed(spec: Spec, ranks: int) -> float:
     sides = [math.ceil(n / (len(line) - 1)) for n, line in zip(cells, divide(cells, order, ranks))]
     padded = [side + 2 * GHOSTS * (n > 1 or not wraps) for side, n, wraps in zip(sides, cells, setting.wraps)]
     padded[fast] = row_pitch(sides[fast])
-    components = _COPIES * _stored_components(spec) + scheme.extra_components(spec)
+    components = _doubles_in(spec, _COPIES, _COPIES + _SPARES) + scheme.extra_components(spec)
     solver = scheme.solver_bytes(spec, ranks)
     return _DOUBLE * components * math.prod(padded) * ranks + solver * math.prod(cells)
 

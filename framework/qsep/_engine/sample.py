@@ -24,18 +24,6 @@ from .._values.fields import (
 from .phases.mixture import Mixture, level_fields
 from .step import Geometry, Rejected
 
-# Whole-grid scratch would add a quarter to the memory. So each use has some of the `next` copy of a field
-# that is idle at that time, from the given component on.
-_SCRATCH = {
-    # Between steps.
-    "a frame's field": (STRESS, 0),
-    "present velocity": (STRESS, Rank.VECTOR.size),
-    "settling shift": (STRESS, 0),
-    "remapped velocity": (STRESS, 0),
-    # In the explicit scheme, until the step has found its velocity.
-    "diffusion cycles": (VELOCITY, 0),
-}
-
 
 def _as_field(state: StateField) -> Field:
     # Second-order transport overshoots a little, so a field that may sit on a bound is held there.
@@ -61,7 +49,8 @@ class Sample:
     """A step reads `now` and writes `next`, so that it can be rejected. Both hold arrays by a field's name.
 
     The stress is Cauchy's, and the velocity is w, which is what the box's own motion leaves over. Both are
-    physical, so a remap only permutes them. The velocity sits at the cells' corners.
+    physical, so a remap only permutes them. The velocity sits at the cells' corners, and has the block's
+    precision. So has `spare`, a vector field that any stage of a step may use until it returns.
     """
 
     def __init__(self, spec: Spec, block: Block, matrix: np.ndarray) -> None:
@@ -70,15 +59,20 @@ class Sample:
         self.solids, self.state_fields = solids_in(spec), state_in(spec)
         self.mixture = Mixture(spec, block) if spec.phases or is_graded(spec) else None
         self.state = [self.fields[field.name] for field in self.state_fields]
-        every = [*self.fields.values(), VELOCITY]
-        self.now, self.next = (
-            {field.name: block.field(field.rank.size) for field in every} for _ in range(2)
-        )
+        self.now, self.next = self._new_copy(), self._new_copy()
+        self.spare = self._new_vector()
         self.geometry = Geometry(block, matrix)
         # T(0), in today's labelling of the cells.
         self.reference = matrix
         # How far remaps have moved the cells against the box, in cells.
         self.origin = np.zeros(3)
+
+    def _new_vector(self) -> np.ndarray:
+        return self.block.field(Rank.VECTOR.size, self.block.precision)
+
+    def _new_copy(self) -> dict[str, np.ndarray]:
+        cells = {name: self.block.field(field.rank.size) for name, field in self.fields.items()}
+        return cells | {VELOCITY.name: self._new_vector()}
 
     @property
     def velocity(self) -> np.ndarray:
@@ -92,9 +86,9 @@ class Sample:
         self.now, self.next = self.next, self.now
         self.geometry = geometry
 
-    def scratch(self, use: str, rank: Rank) -> np.ndarray:
-        lender, first = _SCRATCH[use]
-        return self.next[lender.name][first : first + rank.size]
+    def for_a_frame(self, rank: Rank) -> np.ndarray:
+        """Room for a field between steps, when the `next` stress is idle."""
+        return self.next[STRESS.name][: rank.size]
 
     def coordinates(self, axis: int, offset: float) -> np.ndarray:
         """X along an axis, shaped to broadcast. The offset is 0 for corners and 0.5 for centres."""

@@ -16,6 +16,7 @@ from .._spec.spec import Spec
 from .._values.fields import VELOCITY, Field
 from ..indexing import COMPONENTS
 from . import cautions, outputs, preflight, start
+from .precision import precision_of
 from .sample import Sample
 from .schemes import scheme_of
 from .schemes.scheme import Outcome
@@ -37,7 +38,8 @@ class Simulation:
 
     def __init__(self, spec: Spec, ranks: Ranks, threads: int = 1) -> None:
         self.spec = spec
-        self.block = Block(spec.grid.cells, spec.grid.size, spec.setting.boundaries, ranks, threads)
+        grid, boundaries = spec.grid, spec.setting.boundaries
+        self.block = Block(grid.cells, grid.size, boundaries, ranks, threads, precision=precision_of(spec))
         self.motion = spec.transform.bind(spec.setting)
         self.sample = Sample(spec, self.block, np.array(self.motion.start(), dtype=float))
         self.scheme = scheme_of(spec)(spec, self.sample, self.motion)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qsep._base.cell_algebra import contract, tensor_at
+from qsep._base.cell_algebra import size_of, tensor_at
 from qsep._base.row_sums import row_dot, row_max, row_sum
 from qsep.indexing import at, put
 
@@ -33,8 +33,7 @@ def _rate_cell(
     rate: np.ndarray,
     i: int,
 ) -> None:
-    strain = tensor_at(plastic, p)
-    new_rate = np.sqrt(0.5 * contract(strain, strain)) * per_time
+    new_rate = size_of(tensor_at(plastic, p)) * per_time
     put(rate, 0, i, new_rate)
     put(
         last_rate, 0, p, abs(new_rate - at(last_rate, 0, p)) / (1.0 + at(stiffness, 0, p) * (1.0 / FORGETFUL))

@@ -13,7 +13,7 @@ from .partition import GHOSTS, Cuts, boxes_of, divide, storage_order
 from .ranks import Ranks
 
 require_compiled(field_kernels)
-_LINE = 8  # Doubles in a cache line.
+_LINE, _LINE_BYTES = 8, 64  # Of a cache line: in doubles, and in bytes.
 
 
 class Ends(Protocol):
@@ -34,9 +34,9 @@ class Layout(NamedTuple):
     strides: tuple[int, ...]
 
 
-def aligned_zeros(count: int) -> np.ndarray:
-    memory = np.zeros(count + _LINE)
-    return memory[-memory.ctypes.data // 8 % _LINE :][:count]
+def aligned_zeros(count: int, dtype: type = np.float64) -> np.ndarray:
+    memory = np.zeros(count + _LINE_BYTES, dtype)
+    return memory[-memory.ctypes.data % _LINE_BYTES // memory.itemsize :][:count]
 
 
 def wall_corners(cells: Sequence[int], wraps: Sequence[bool], axis: int) -> tuple[int, ...]:
@@ -60,6 +60,7 @@ class Block:
     their lengths, and `boxes` every rank's. A kernel loops over `row_length` points from each of `rows`, and
     finds a neighbour by adding one of `strides`, which is 0 along a periodic axis of one cell.
     `dot`, `fill_cells` and `fill_corners` talk to the other ranks, so all must call them together.
+    `precision` is the type of its velocities: `np.float64`, or `np.float32` if a run's changes are in single.
     """
 
     def __init__(
@@ -70,9 +71,11 @@ class Block:
         ranks: Ranks | None = None,
         threads: int = 1,
         cuts: Cuts | None = None,
+        *,
+        precision: type = np.float64,
     ) -> None:
         self.cells, self.size, self.boundaries = tuple(cells), tuple(size), tuple(boundaries)
-        self.ranks, self.threads = ranks or Ranks(), threads
+        self.ranks, self.threads, self.precision = ranks or Ranks(), threads, precision
         self.spacing = np.divide(size, cells)
         self.wraps = tuple(boundary.wraps for boundary in boundaries)
         self.order = storage_order(self.cells, self.wraps)
@@ -112,6 +115,7 @@ class Block:
         self.rows = (_LINE + planes[:, None] + lines).ravel()
         self.row_length = self.shape[fast]
         self.layout = Layout(self.rows, self.row_length, self.strides)
+        self._stored_layout = self.layout._replace(strides=tuple(self.strides[axis] for axis in self.order))
         # An odd number of lines, so that the components do not compete for the same cache sets.
         self.points = ((math.prod(self._padded) // _LINE + 2) | 1) * _LINE
         self._inside = (
@@ -131,22 +135,28 @@ class Block:
             for there in (here - 1, here + 1)
         )
 
-    def _rows_to_wrap(self, axis: int, depth: int) -> tuple[np.ndarray, np.ndarray]:
-        """Where whole rows, ghosts included, are copied from and to when the block is its own neighbour."""
-        starts = self._first + self._padded[2] * np.arange(math.prod(self._padded[:2])).reshape(
+    @property
+    def _row_starts(self) -> np.ndarray:
+        """Of whole rows with their ghosts, as (slow, middle), ghost rows included."""
+        return self._first + self._padded[2] * np.arange(math.prod(self._padded[:2])).reshape(
             self._padded[:2]
         )
-        n, along = self.shape[axis], self.order.index(axis)
+
+    def _rows_to_wrap(self, axis: int, depth: int) -> tuple[np.ndarray, np.ndarray]:
+        """Where whole rows, ghosts included, are copied from and to when the block is its own neighbour."""
+        starts, n, along = self._row_starts, self.shape[axis], self.order.index(axis)
         ghosts = np.r_[-depth:0, n : n + depth]
         return starts.take(GHOSTS + ghosts % n, along).ravel(), starts.take(GHOSTS + ghosts, along).ravel()
 
     def resized(self, cells: Sequence[int], cuts: Cuts) -> "Block":
         """The same box, with other cells or another division. Its `order` may differ."""
-        return Block(cells, self.size, self.boundaries, self.ranks, self.threads, cuts)
+        return Block(
+            cells, self.size, self.boundaries, self.ranks, self.threads, cuts, precision=self.precision
+        )
 
-    def field(self, components: int) -> np.ndarray:
+    def field(self, components: int, dtype: type = np.float64) -> np.ndarray:
         """A new field of zeros, with room for its ghosts."""
-        return aligned_zeros(components * self.points).reshape(components, self.points)
+        return aligned_zeros(components * self.points, dtype).reshape(components, self.points)
 
     def _with_ghosts(self, field: np.ndarray) -> np.ndarray:
         return field[:, self._first : self._first + math.prod(self._padded)].reshape(
@@ -187,14 +197,25 @@ class Block:
         """Fill at least `depth` ghost layers of a field at the cells' centres, edges included."""
         for axis, neighbours in self._neighbours.items():
             self._exchange(field, axis, depth)
-            if None not in neighbours:
-                continue
-            layers = self._layers(field, axis)[: self.shape[axis] + 2 * GHOSTS]
-            weights = self.boundaries[axis].ghost_weights(diffusing)
-            for inward, neighbour in zip((layers, layers[::-1]), neighbours):
-                nearest, second = inward[GHOSTS], inward[GHOSTS + (self.shape[axis] > 1)]
-                for ghost in range(depth if neighbour is None else 0):
-                    inward[GHOSTS - 1 - ghost] = weights[ghost, 0] * nearest + weights[ghost, 1] * second
+            for upper in (0, 1):
+                if neighbours[upper] is None:
+                    weights = np.array(
+                        self.boundaries[axis].ghost_weights(diffusing)[:depth], float, order="C"
+                    )
+                    field_kernels.extrapolate(field, *self._beside_walls[axis, upper], weights)
+
+    @cached_property
+    def _beside_walls(self) -> dict[tuple[int, int], tuple[np.ndarray, int, tuple[int, int, int]]]:
+        """Where the last layer's lines start, their length, and the steps along them, inward and outward."""
+        found = {}
+        for axis, upper in self.walls:
+            layer, outward = GHOSTS + upper * (self.shape[axis] - 1), self.strides[axis] * (2 * upper - 1)
+            if axis == self.order[2]:
+                lines, (_, n, along) = self._row_starts[:, 0] + layer, self._padded
+            else:
+                lines, n, along = self._row_starts.take(layer, self.order.index(axis)), self._padded[2], 1
+            found[axis, upper] = lines, n, (along, -outward * (self.shape[axis] > 1), outward)
+        return found
 
     def blank_beyond_walls(self, field: np.ndarray, axis: int, value: float = np.nan) -> None:
         """Set the ghosts outside the walls of an axis."""
@@ -254,9 +275,10 @@ class Block:
 
     def combine(self, a: float, x: np.ndarray, b: float, y: np.ndarray) -> None:
         """y = a x + b y, without the ghosts."""
-        if b == 0:
-            y.fill(0.0)  # Or a NaN that a rejected step left there would survive.
-        field_kernels.combine(float(a), x, float(b), y, self.rows, self.row_length)
+        if b == 0:  # A NaN that a rejected step left in y must not survive.
+            field_kernels.scale(float(a), x, y, self.rows, self.row_length)
+        else:
+            field_kernels.combine(float(a), x, float(b), y, self.rows, self.row_length)
 
     def to_cells(self, inverse: np.ndarray) -> np.ndarray:
         """From T⁻¹, the matrix that takes a physical vector to cells along each axis on which fields vary."""

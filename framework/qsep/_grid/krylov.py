@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .._base.errors import SolveError
+from . import field_kernels
 from .block import Block
 from .operator import ElasticOperator
 from .partition import GHOSTS
@@ -13,14 +14,19 @@ from .partition import GHOSTS
 Preconditioner = Callable[[np.ndarray, np.ndarray], None]
 _RESTARTS, _PATIENCE = 4, 200
 _VECTORS, _VECTOR_BYTES, _ROW_PADDING = 4, 24.0, 8
-_ROUNDING = float(np.finfo(float).eps)
+
+
+def free_mean(block: Block, field: np.ndarray) -> np.ndarray:
+    """The mean in a periodic box, where a uniform velocity is free and a uniform force cannot be balanced."""
+    if not all(block.wraps):
+        return np.zeros(len(field))
+    mine = field_kernels.sums(field, block.rows, block.row_length)
+    return np.sum(block.ranks.gather_all(mine), axis=0) / math.prod(block.cells)
 
 
 def _remove_mean(block: Block, field: np.ndarray) -> None:
-    """In a periodic box, where a uniform velocity is free and a uniform force cannot be balanced."""
-    if all(block.wraps):
-        total = sum(block.ranks.gather_all(block.stored(field).sum(axis=(1, 2, 3))))
-        field -= np.reshape(total, (3, 1)) / math.prod(block.cells)
+    if (mean := free_mean(block, field)).any():
+        block.stored(field)[...] -= mean[:, None, None, None]
 
 
 class ConjugateGradients:
@@ -30,7 +36,7 @@ class ConjugateGradients:
     approximation to A⁻¹ load, with zero on the walls, and keeps the load. Pass `from_keys` if the two limits
     are the solver's keys `tolerance` and `max_iterations`, so that a failure may advise changing them. The
     preconditioner of `fallback_for` takes over a solve after 200 iterations, or half the most if that is
-    less.
+    less. It works in the block's precision. In single it may stop short of the tolerance, at its rounding errors.
     """
 
     def __init__(
@@ -49,8 +55,9 @@ class ConjugateGradients:
         self._fallback_for = fallback_for or preconditioner_for
         self._patience = min(_PATIENCE, max_iterations // 2) if fallback_for else max_iterations
         self._solution, self._residual, self._direction, self._work = (
-            block.field(3) for _ in range(_VECTORS)
+            block.field(3, block.precision) for _ in range(_VECTORS)
         )
+        self._rounding = float(np.finfo(self._work.dtype).eps)
 
     @staticmethod
     def memory(cells: Sequence[int], ranks: int, vectors: int = _VECTORS) -> float:
@@ -70,7 +77,9 @@ class ConjugateGradients:
             raise SolveError(f"The solver '{self._name}' was given forces that are not finite.")
         size = max(size, error)
         target, iterations = self._tolerance * size, 0
-        solution[...], residual[...] = 0.0, field
+        least = self._rounding * error
+        solution.fill(0.0)
+        block.combine(1.0, field, 0.0, residual)
         # The residual that the iteration updates drifts from the true one, which alone decides.
         for _ in range(_RESTARTS):
             if error <= target or iterations == self._max_iterations:
@@ -79,14 +88,14 @@ class ConjugateGradients:
                 precondition, most = self._preconditioner_for(operator), self._patience
             else:
                 precondition, most = self._fallback_for(operator), self._max_iterations
-            iterations += self._iterate(
-                operator, precondition, max(target, _ROUNDING * size), most - iterations
-            )
+            iterations += self._iterate(operator, precondition, max(target, least), most - iterations)
             _remove_mean(block, solution)
             block.fill_corners(solution, depth=1)
             operator.residual(solution, field, out=residual)
             block.zero_walls(residual)
             error = self._norm(residual)
+            if error > target and block.precision is not np.float64:
+                target = max(target, 2 * self._rounding * operator.diagonal.trace() * self._norm(solution))
         if not error <= target:
             raise SolveError(self._failure(iterations, error / size))
         field[...] = solution
@@ -95,6 +104,9 @@ class ConjugateGradients:
     def _loosen(self, tolerance: float) -> None:
         """For when it only preconditions another iteration."""
         self._tolerance = max(self._tolerance, tolerance)
+
+    def _is_met(self, residual: float) -> bool:
+        return residual <= self._tolerance
 
     def _norm(self, field: np.ndarray) -> float:
         return math.sqrt(self._block.dot(field, field))

@@ -1,5 +1,6 @@
 """The operator of the projection."""
 
+import copy
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from .._base.compiled import require_compiled
 from .._base.tensors import IDENTITY, congruence, inverse_of, to_matrix
 from .._values.material import Material
-from ..indexing import XX, YY, ZZ
+from ..indexing import COLUMN, COMPONENT_AT, ROW, XX, YY, ZZ
 from . import operator_kernels, sparse
 from .block import Block
 
@@ -53,6 +54,12 @@ class ElasticOperator:
         averaged_axes = max(0, sum(map(bool, self.block.strides)) - 1) if self.staggered else 0
         return to_matrix(2 * 0.5**averaged_axes * self.weights[:, _NORMAL].sum(axis=1))
 
+    @property
+    def stored_weights(self) -> np.ndarray:
+        """`weights`, with the differences listed as if x, y, z were the block's slow, middle and fast axes."""
+        order = self.block.order
+        return self.weights.take([COMPONENT_AT[order[a]][order[b]] for a, b in zip(ROW, COLUMN)], axis=1)
+
     def on(self, block: Block) -> "ElasticOperator":
         """The same operator on another grid of the same box."""
         return ElasticOperator(block, self.material, self.matrix, self.staggered)
@@ -60,6 +67,12 @@ class ElasticOperator:
     def compact(self) -> "ElasticOperator":
         """The compact operator of the same material and box."""
         return ElasticOperator(self.block, self.material, self.matrix) if self.staggered else self
+
+    def _in_units_of(self, unit: float) -> "ElasticOperator":
+        """A / unit."""
+        scaled = copy.copy(self)
+        scaled.weights = self.weights / unit
+        return scaled
 
     def relax(
         self, u: np.ndarray, f: np.ndarray, out: np.ndarray, keep: float, take: float, gain: np.ndarray
@@ -69,7 +82,9 @@ class ElasticOperator:
         u needs its ghosts. `out` may be f but not u, and its walls are left for the caller to set.
         """
         blend = float(keep), float(take), np.ascontiguousarray(gain, dtype=float)
-        operator_kernels.relax(u, f, self.block.layout, self.weights, self.staggered, blend, out)
+        operator_kernels.relax(
+            u, f, self.block._stored_layout, self.stored_weights, self.staggered, blend, out
+        )
 
     def residual(self, u: np.ndarray, f: np.ndarray, out: np.ndarray) -> None:
         """out = f − A u, as `relax` gives it."""

@@ -1,62 +1,70 @@
-"""The drop in stress y over an implicit step, which solves y = asked(trial − y) in each cell.
+"""The drop in stress y over an implicit step, which solves y = weight × rate(trial − y) in each cell.
 
-`asked` does not fall with the stress, so y − asked has a slope of at least 1, and one root. No cell's result
-depends on the others, so none depends on how the grid is divided.
+The rate does not fall with the stress, so y less the right side has a slope of at least 1, and one root. No
+cell's result depends on the others, so none depends on how the grid is divided.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
+from .._base.compiled import require_compiled
+from . import deviatoric_kernels
+from .drop_rows import DROP, NEARLY_ALL, NEXT_STRESS, PENDING, ROUNDING, SEARCH_ROWS, SLOPE, TRIAL, WEIGHT
 from .plasticity import State
 
-Asked = Callable[[np.ndarray, State], np.ndarray]
+require_compiled(deviatoric_kernels)
 
-_SECANTS = 2
-_MOST_ITERATIONS = 200
-# Of the drop, before a last correction, and of the trial stress.
-_TOLERANCE, _ROUNDING = 1e-5, 1e-14
-# Flow rules divide by the stress, so a little of it is always left.
-NEARLY_ALL = 1 - 1e-12
+RateAt = Callable[[np.ndarray, State], np.ndarray]
+
+_MOST_SECANTS, _MOST_ITERATIONS = 6, 200
+# Of the drop, before a last correction.
+_TOLERANCE = 1e-5
+# Once no more than this share of the cells is unsettled, it pays to pick those out.
+_FEW = 0.4
 
 
-def solve_drop(asked: Asked, trial: np.ndarray, guess: np.ndarray, state: State) -> np.ndarray:
-    """Secants from a good guess settle most cells, with no bookkeeping. The rest are bracketed."""
-    excess = guess - asked(trial - guess, state)
-    if not excess.any():
-        return guess
-    most, probe = NEARLY_ALL * trial, 1e-3 * trial
-    drop, change = guess, np.minimum(np.maximum(excess, -probe), probe)
-    for _ in range(_SECANTS + 1):
-        last_drop, last_excess = drop, excess
-        drop = np.minimum(np.maximum(drop - change, 0.0), most)
-        excess = drop - asked(trial - drop, state)
-        # fmax also stands in for the 0/0 of a cell that has not moved.
-        change = excess / np.fmax((excess - last_excess) / (drop - last_drop), 1.0)
-    stragglers = np.flatnonzero(~(np.abs(excess) <= _TOLERANCE * drop + _ROUNDING * trial))
-    drop = np.maximum(drop - change, 0.0)
-    if stragglers.size:
-        drop[stragglers] = _bracketed(asked, trial[stragglers], _take(state, stragglers))
-    return drop
+def solve_drop(rate_at: RateAt, work: np.ndarray, state: State, tolerance: float = _TOLERANCE) -> None:
+    """`work` has each cell's TRIAL and WEIGHT, and guesses at the DROP and the SLOPE, which are improved."""
+    np.subtract(work[TRIAL], work[DROP], out=work[NEXT_STRESS])
+    _search(rate_at, work, state, tolerance, tries=0)
+
+
+def _search(rate_at: RateAt, work: np.ndarray, state: State, tolerance: float, tries: int) -> None:
+    """Secants from a good guess settle most cells. The rest are bracketed."""
+    rates = np.empty((1, work.shape[1]))
+    pending = np.ones(work.shape[1], bool)
+    while tries < _MOST_SECANTS and np.count_nonzero(pending) > _FEW * len(pending):
+        rates[0] = rate_at(work[NEXT_STRESS], state)
+        deviatoric_kernels.secant_step(rates, tolerance, not tries, work)
+        pending, tries = work[PENDING] > 0, tries + 1
+    if not (places := np.flatnonzero(pending)).size:
+        return
+    rest, state = work[:SEARCH_ROWS].take(places, axis=1), _take(state, places)
+    if tries < _MOST_SECANTS:
+        _search(rate_at, rest, state, tolerance, tries)
+    else:
+        rest[DROP], rest[SLOPE] = _bracketed(rate_at, rest[TRIAL], rest[WEIGHT], state), 1.0
+    work[DROP, places], work[SLOPE, places] = rest[DROP], rest[SLOPE]
 
 
 def _take(state: State, places: np.ndarray) -> State:
     return {name: values[..., places] for name, values in state.items()}
 
 
-def _bracketed(asked: Asked, trial: np.ndarray, state: State) -> np.ndarray:
+def _bracketed(rate_at: RateAt, trial: np.ndarray, weight: np.ndarray, state: State) -> np.ndarray:
     """Newton's method from no drop at all, with a bisection at every step that is slow or strays."""
     found, busy = np.full_like(trial, np.nan), np.arange(trial.size)
     drop, low, high, last_change = np.zeros_like(trial), np.zeros_like(trial), NEARLY_ALL * trial, 2 * trial
     for _ in range(_MOST_ITERATIONS):
         stress = trial - drop
-        here, nudge = asked(stress, state), 1e-9 * stress
-        slope = 1 + np.maximum(asked(stress + nudge, state) - here, 0.0) / nudge
+        here, nudge = weight * rate_at(stress, state), 1e-9 * stress
+        slope = 1 + np.maximum(weight * rate_at(stress + nudge, state) - here, 0.0) / nudge
         excess = drop - here
         low, high = np.where(excess < 0, drop, low), np.where(excess > 0, drop, high)
         # A slope that has overflowed says nothing of the distance to the root.
         better = np.where(slope < np.inf, drop - excess / slope, np.nan)
-        change, allowed = np.abs(better - drop), _TOLERANCE**2 * drop + _ROUNDING * trial
+        change, allowed = np.abs(better - drop), _TOLERANCE**2 * drop + ROUNDING * trial
         close, undefined = change <= allowed, np.isnan(excess)
         trusted = close | ((low < better) & (better < high) & (change < 0.7 * last_change))
         drop = np.where(trusted, better, 0.5 * (low + high))
@@ -67,8 +75,8 @@ def _bracketed(asked: Asked, trial: np.ndarray, state: State) -> np.ndarray:
             keep = np.flatnonzero(going)
             if not keep.size:
                 break
-            busy, trial, drop, low, high, change = (
-                part[keep] for part in (busy, trial, drop, low, high, change)
+            busy, trial, weight, drop, low, high, change = (
+                part[keep] for part in (busy, trial, weight, drop, low, high, change)
             )
             state = _take(state, keep)
         last_change = change

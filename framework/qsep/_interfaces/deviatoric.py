@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from .._base.errors import RunError
-from .backward_euler import NEARLY_ALL, solve_drop
+from .backward_euler import solve_drop
+from .drop_rows import DROP, NEARLY_ALL, SEARCH_ROWS, SLOPE, TRIAL, WEIGHT
 from .plasticity import Cells, Conditions, PlasticityModel, SecondOrderCells, State, require_known
 from .trapezoid import relax_by_trapezoid
 
@@ -46,10 +47,10 @@ class DeviatoricModel(PlasticityModel):
             early = self._changes(cells.step, trial - guess, guess / drop_per_rate, midway)
             for name, change in early.items():
                 midway[name] = (midway[name] + 0.5 * change).clip(fields[name].lower, fields[name].upper)
-            drop = solve_drop(
-                lambda s, at: drop_per_rate * self._rate(s, cells.conditions(at, 1.0)), trial, guess, midway
-            )
-            error = 0.0
+            work = np.empty((SEARCH_ROWS, len(trial)))
+            work[TRIAL], work[DROP], work[WEIGHT], work[SLOPE] = trial, guess, drop_per_rate, 1.0
+            solve_drop(lambda s, at: self._rate(s, cells.conditions(at, 1.0)), work, midway)
+            drop, error = work[DROP], 0.0
             for name, change in self._changes(cells.step, trial - drop, drop / drop_per_rate, midway).items():
                 cells.state[name] += change
                 error = max(error, np.abs(change - early[name]).max() / fields[name].typical_size)

@@ -128,7 +128,8 @@ class Cells:
 
     A model reads `stress`, as it would be with no flow in this step, and the plastic rate of the last step.
     It fills `plastic_strain` with this step's, and updates the arrays of `state` in place. Those are (n,),
-    (3, n) or (6, n), by their rank. The step starts at `time`.
+    (3, n) or (6, n), by their rank. The step starts at `time`. All arrays hold doubles, but a model may
+    work out the step's changes in `precision`.
     """
 
     material: Material
@@ -139,6 +140,7 @@ class Cells:
     plastic_strain: np.ndarray
     _: KW_ONLY
     time: float = 0.0
+    precision: type = np.float64
 
     def conditions(self, state: State, share: float) -> Conditions:
         """A state of these cells, when a share of the step has passed."""

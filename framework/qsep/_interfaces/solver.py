@@ -16,7 +16,7 @@ Solve = Callable[[ElasticOperator, np.ndarray, float], tuple[int, float]]
 
 
 class LinearSolver(Plugin):
-    """Solves A w = f. The engine asks for the change from the last step's w, so it keeps no state."""
+    """Solves A w = f. The engine asks for the change from a guess at w, so it keeps no state."""
 
     # `auto` takes the cheapest solver that has no objection. None is never taken.
     relative_cost: ClassVar[float | None] = None
@@ -34,8 +34,15 @@ class LinearSolver(Plugin):
         """
         return False
 
+    def takes_single(self, setting: Setting) -> bool:
+        """Whether it can be bound to a block whose `precision` is float32.
+
+        Its fields are then of that type, and the operator's `weights` are scaled so that the largest is 1.
+        """
+        return False
+
     def memory(self, setting: Setting, ranks: int) -> float:
-        """The bytes that it needs for each cell."""
+        """The bytes that it needs for each cell, in double precision."""
         return 0.0
 
     @abstractmethod

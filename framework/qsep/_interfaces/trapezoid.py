@@ -13,14 +13,13 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from .backward_euler import NEARLY_ALL, solve_drop
-from .plasticity import Conditions, SecondOrderCells, State, StateField, deviator_of, size_of
+from . import deviatoric_kernels
+from .backward_euler import solve_drop
+from .drop_rows import DROP, EARLY, NUDGE, START, STIFFNESS, TRAPEZOID_ROWS, TRIAL
+from .plasticity import Conditions, SecondOrderCells, State, StateField
 
-_STIFF = 8.0
-_STIFFEST = 1e100
-_NUDGE = 1e-7
-# No state field can have this name, so the solver can carry it with them.
-_WEIGHT = "late weight"
+# Of the drop, in a pass that only serves to find the state at the end.
+_ROUGH_TOLERANCE = 1e-3
 
 
 def relax_by_trapezoid(
@@ -31,52 +30,46 @@ def relax_by_trapezoid(
     least_stress: float,
 ) -> float:
     """`changes_at(s, d, state)` are the state's over the step. Returns an estimate of its relative error."""
-    twice_shear = 2 * cells.material.shear
-    drop_per_rate = twice_shear * cells.step
+    twice_shear = 2 * float(cells.material.shear)
+    drop_per_rate, count = twice_shear * float(cells.step), len(cells.last_rate)
+    stresses = [np.ascontiguousarray(stress, float) for stress in (cells.start_stress, cells.stress)]
+    work, rates = np.empty((TRAPEZOID_ROWS, count)), np.empty((3, count))
 
-    early_drop, start = deviator_of(cells.start_stress)
-    np.maximum(start, least_stress, out=start)
+    deviatoric_kernels.measure(*stresses, float(least_stress), work)
     at_start = cells.conditions(cells.state, 0.0)
-    start_rate = rate_at(start, at_start)
-    rise = np.maximum(rate_at(start * (1 + _NUDGE), at_start) - start_rate, 0.0)
-    y = np.fmin(rise * (drop_per_rate / _NUDGE) / start, _STIFFEST, out=cells.stiffness) / _STIFF
-    whole = drop_per_rate * start_rate
-    share = np.fmin(0.5 / (1 + y * y / (1 + y)), 0.5 * start / np.abs(whole))
-    early = np.fmin(share * whole, 0.5 * start)
-    deviator, loaded = deviator_of(cells.stress)
-    until_flow_stops = whole / cells.stiffness + np.maximum(loaded - start, 0.0)
-    np.fmin(early, until_flow_stops, out=early)
-    early_drop *= early / start
+    rates[0], rates[1] = rate_at(work[START], at_start), rate_at(work[START] * (1 + NUDGE), at_start)
+    rates[2] = cells.last_rate
+    deviatoric_kernels.take_early_drop(*stresses, rates, (drop_per_rate, float(least_stress)), work)
+    cells.stiffness[...] = work[STIFFNESS]
 
-    deviator -= early_drop
-    trial = np.maximum(size_of(deviator), least_stress)
-    late = np.clip(drop_per_rate * cells.last_rate - early, 0.0, NEARLY_ALL * trial)
-
-    def changes(midway: State) -> State:
-        return changes_at(
-            (start + trial - late) / 2, (early + late) / drop_per_rate, cells.conditions(midway, 0.5)
+    def stress_and_rate() -> tuple[np.ndarray, np.ndarray]:
+        """Their means over the step."""
+        return (work[START] + work[TRIAL] - work[DROP]) * 0.5, (work[EARLY] + work[DROP]) * (
+            1 / drop_per_rate
         )
 
     def advanced(changes: State, part: float) -> State:
         state = dict(cells.state)
         for name in changes.keys() | cells.inflow.keys():
             moved = state[name] + part * (changes.get(name, 0.0) + cells.inflow.get(name, 0.0))
-            state[name] = moved.clip(fields[name].lower, fields[name].upper)
+            state[name] = moved.clip(fields[name].lower, fields[name].upper, out=moved)
         return state
 
-    def asked(stress: np.ndarray, ending: State) -> np.ndarray:
-        state = cells.conditions(ending, 1.0)
-        return state.pop(_WEIGHT) * rate_at(stress, state)
+    def rate_at_end(stress: np.ndarray, ending: State) -> np.ndarray:
+        return rate_at(stress, cells.conditions(ending, 1.0))
 
     # The state at the end depends on the drop. A second pass halves a cold glass's error; more add little.
-    found = first = changes(cells.state)
-    for _ in range(2 if first else 1):
-        ending = {**advanced(found, 1.0), _WEIGHT: (1 - share) * drop_per_rate}
-        late = solve_drop(asked, trial, late, ending)
-        found = changes(advanced(found, 0.5))
+    found = first = changes_at(*stress_and_rate(), cells.conditions(cells.state, 0.5))
+    if first:
+        solve_drop(rate_at_end, work, advanced(first, 1.0), _ROUGH_TOLERANCE)
+        found = changes_at(*stress_and_rate(), cells.conditions(advanced(first, 0.5), 0.5))
+    solve_drop(rate_at_end, work, advanced(found, 1.0))
+    found = changes_at(*stress_and_rate(), cells.conditions(advanced(found, 0.5), 0.5))
 
-    np.multiply(deviator, late / (twice_shear * trial), out=cells.plastic_strain)
-    cells.plastic_strain += early_drop / twice_shear
+    strain = np.ascontiguousarray(cells.plastic_strain, float)
+    deviatoric_kernels.put_strain(*stresses, work, 1 / twice_shear, strain)
+    if strain is not cells.plastic_strain:
+        cells.plastic_strain[...] = strain
     errors = [np.abs(found[name] - first[name]).max() / fields[name].typical_size for name in found]
     for name, change in found.items():
         cells.state[name] += change

@@ -10,7 +10,15 @@ from .._spec.reading import read_data, validate
 from .._spec.spec import Spec
 from .inputs import PARENT, Digests, input_of, leaves
 
-_FREE = ("versions", "solver", "time.end", "output.checkpoint_every", "output.frames", "output.interval")
+_FREE = (
+    "versions",
+    "solver",
+    "time.precision",
+    "time.end",
+    "output.checkpoint_every",
+    "output.frames",
+    "output.interval",
+)
 
 
 def same(first: Any, second: Any) -> bool:
@@ -77,7 +85,7 @@ def require_same_run(stored: dict[str, Any], spec: Spec, then: Digests, now: Dig
         changes.append(f"{key}: frames were {interval:.9g} s apart, and would be {spec.frame_interval:.9g} s")
     if changes:
         rule = (
-            "--resume may change only the solver, output.checkpoint_every, and time.end to a later time. "
+            "--resume may change only the solver, time.precision, output.checkpoint_every, and time.end to a later time. "
             "To change more, start again with --overwrite, or branch into another folder with initial.from"
         )
         raise SpecError("\n".join([*changes, rule]))

@@ -1,8 +1,8 @@
 """The `time` and `output` sections."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, StringConstraints, WrapValidator
+from pydantic import Field, StringConstraints, WrapValidator, model_validator
 
 from .._values.section import Section
 from .._values.types import AnyCase, Count, Number, Time
@@ -19,9 +19,19 @@ class Stepping(Section):
     scheme: Annotated[Literal["implicit", "explicit", "inertial"], AnyCase] = "implicit"
     tolerance: Number = Field(1e-3, ge=1e-10, lt=1)
     step: _Duration | None = Field(None, description="Fixes the step")
+    precision: Annotated[Literal["auto", "single", "double"], AnyCase] = Field(
+        "auto",
+        description="That of each step's changes, which are always added up in double",
+    )
     damping: Number = Field(
         0.05, ge=0, description="The inertial scheme's viscosity, in cells × shear wave speed"
     )
+
+    @model_validator(mode="after")
+    def _has_that_precision(self) -> Self:
+        if self.scheme == "inertial" and self.precision == "single":
+            raise ValueError("the 'inertial' scheme adds up its velocity, so it has no 'single' precision")
+        return self
 
 
 class Output(Section):

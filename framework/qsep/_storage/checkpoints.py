@@ -25,23 +25,24 @@ def checkpoints_in(files: Files) -> list[str]:
     return sorted(steps, key=steps.__getitem__, reverse=True)
 
 
-def _checksum(ranks: Ranks, box: Box, arrays: Arrays) -> int:
+def _sum_of_bits(values: np.ndarray) -> int:
+    words = np.asarray(values, np.float64).view(np.uint64)
+    # Each word is scrambled first, or else two flipped bits could cancel.
+    words = (words ^ (words >> np.uint64(32))) * _ODD_MULTIPLIER
+    return int((words ^ (words >> np.uint64(29))).sum())
+
+
+def _checksum(ranks: Ranks, mine: int) -> int:
     """A sum over the values' bits, so it does not depend on how the grid is divided."""
-    total = 0
-    for block in arrays.values():
-        for _, slab in slabs(box, block):
-            words = np.asarray(slab, np.float64).view(np.uint64)
-            # Each word is scrambled first, or else two flipped bits could cancel.
-            words = (words ^ (words >> np.uint64(32))) * _ODD_MULTIPLIER
-            total += int((words ^ (words >> np.uint64(29))).sum())
-    return sum(ranks.gather_all(total)) % 2**64
+    return sum(ranks.gather_all(mine)) % 2**64
 
 
 def write_checkpoint(
     file: SharedFile, ranks: Ranks, box: Box, arrays: Arrays, record: dict[str, Any]
 ) -> None:
     """`record` is the JSON data that goes with the arrays."""
-    text = json.dumps({**record, "checksum": _checksum(ranks, box, arrays)}).encode()
+    bits = sum(_sum_of_bits(slab) for block in arrays.values() for _, slab in slabs(box, block))
+    text = json.dumps({**record, "checksum": _checksum(ranks, bits)}).encode()
 
     def add_record(written: h5py.File) -> None:
         dataset = written.create_dataset("record", data=np.frombuffer(text, np.uint8))
@@ -53,8 +54,9 @@ def write_checkpoint(
         file.add(f"arrays/{field.name}", field.rank, block, block.dtype, notes)
 
 
-def _read(files: Files, name: str, box: Box, arrays: Arrays) -> tuple[dict[str, Any], Arrays]:
-    """The record, and the arrays that were filled."""
+def _read(files: Files, name: str, box: Box, arrays: Arrays) -> tuple[dict[str, Any], int]:
+    """The record, and the sum of the bits that were stored, which may have had another precision."""
+    bits = 0
     with opened(files, name) as file:
         text = file["record"][:].tobytes()
         if zlib.crc32(text) != file["record"].attrs["crc32"]:
@@ -65,13 +67,14 @@ def _read(files: Files, name: str, box: Box, arrays: Arrays) -> tuple[dict[str, 
         arrays = {f: block for f, block in arrays.items() if not is_source(f) or f.name in file["arrays"]}
         for field, block in arrays.items():
             for part, slab in slabs(box, block):
-                slab[...] = read_block(file["arrays"][field.name], field.rank, part)
-    return json.loads(text), arrays
+                slab[...] = stored = read_block(file["arrays"][field.name], field.rank, part)
+                bits += _sum_of_bits(stored)
+    return json.loads(text), bits
 
 
 def read_checkpoint(files: Files, name: str, ranks: Ranks, box: Box, arrays: Arrays) -> dict[str, Any]:
     """Fill the arrays, and return the record. Every rank reads its own block."""
-    record, filled = ranks.together(lambda: _read(files, name, box, arrays))
-    if record["checksum"] != _checksum(ranks, box, filled):
+    record, bits = ranks.together(lambda: _read(files, name, box, arrays))
+    if record["checksum"] != _checksum(ranks, bits):
         raise Damaged("its arrays do not match their checksum")
     return record

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from enum import Enum
+from functools import cache
 from typing import NamedTuple
 
 from ..indexing import COMPONENTS
@@ -110,6 +111,7 @@ BUILT_IN = {
 _SOURCE = "source of "
 
 
+@cache
 def source_of(name: str) -> Field:
     """How fast the model changed a state field in the last step. Diffusion keeps it."""
     return Field(_SOURCE + name, Rank.SCALAR, Carriage.RENEWED, "", "Kept for a forecast")

@@ -14,8 +14,9 @@ from ..chunks import Chunk
 from ..flow import plastic_strain, plastic_work, start_stress
 from ..sample import Sample
 from ..step import Geometry, Step
-from . import stress_kernels
+from . import divergence_kernels, stress_kernels
 
+require_compiled(divergence_kernels)
 require_compiled(stress_kernels)
 
 
@@ -27,9 +28,10 @@ def push_of(step: Step) -> np.ndarray:
 class Elasticity:
     """dσ/dt = J σ + σ Jᵀ − tr(J) σ + C : (D − Dpl), where C : e = λ tr(e) I + 2μ e."""
 
-    def __init__(self, solid: Solid, block: Block) -> None:
+    def __init__(self, solid: Solid, block: Block, keeps_load: bool = False) -> None:
         material = solid.material
         self._material, self._block = material, block
+        self._keeps_load = keeps_load
         self.stress_name, self._rate_name = solid.stress.name, solid.rate.name
         self._stiffness, self._moduli = material.stiffness, (material.lame, float(material.shear))
         # The elastic Truesdell rate convects with J − Dpl.
@@ -46,23 +48,23 @@ class Elasticity:
     def operator(self, geometry: Geometry, staggered: bool) -> ElasticOperator:
         return ElasticOperator(self._block, self._material, geometry.matrix, staggered)
 
-    def force(self, stress: np.ndarray, geometry: Geometry, factor: float, out: np.ndarray) -> float:
-        """out = factor ∇·σ, at the corners. Returns this block's sum of its squares."""
+    def force(self, stress: np.ndarray, geometry: Geometry, factor: float, out: np.ndarray) -> None:
+        """out = factor ∇·σ, at the corners."""
         self._block.fill_cells(stress, depth=1)
-        return stress_kernels.divergence(stress, self._block.layout, factor * geometry.to_space, out)
+        normals = (factor * geometry.to_space).T.take(self._block.order, axis=0)
+        divergence_kernels.divergence(stress, self._block._stored_layout, normals, out)
 
     def load(
         self, stress: np.ndarray, velocity: np.ndarray, dt: float, increment: np.ndarray, geometry: Geometry
-    ) -> float:
-        """Add C : (dt ∇w + increment). Returns the most cells that w crosses in a second, on any rank."""
-        motion = dt * geometry.to_space, geometry.to_cells, self._box_load(increment)
-        speed = stress_kernels.load(velocity, self._block.layout, motion, self._moduli, stress)
-        return max(self._block.ranks.gather_all(speed))
+    ) -> None:
+        """Add C : (dt ∇w + increment)."""
+        motion = dt * geometry.to_space, self._box_load(increment)
+        stress_kernels.load(velocity, self._block.layout, motion, self._moduli, stress)
 
     def carry_by_midpoint(self, chunk: Chunk, sample: Sample, velocity: np.ndarray, step: Step) -> None:
         """From the chunk's start stress, find the sample's `next` stress and the chunk's trial stress.
 
-        Only the second has the elastic load, and neither has this step's plastic flow.
+        The first has the elastic load only if it `keeps_load`, and neither has this step's plastic flow.
         """
         self._carry_by_midpoint(chunk, sample, velocity, step, self._moduli)
 
@@ -70,7 +72,7 @@ class Elasticity:
         self, chunk: Chunk, sample: Sample, velocity: np.ndarray, step: Step, moduli: tuple[float, float]
     ) -> None:
         box, dt = np.ascontiguousarray(step.increment, float), step.length
-        law = dt * step.after.to_space, box, moduli, dt, self._unconvects
+        law = dt * step.after.to_space, box, moduli, dt, self._unconvects, self._keeps_load
         start, last_rate, carried = (
             start_stress(chunk),
             sample.now[self._rate_name],
@@ -82,7 +84,12 @@ class Elasticity:
 
     def carry_by_euler(self, chunk: Chunk, sample: Sample, step: Step, push: np.ndarray) -> None:
         """The same to first order, with the present velocity."""
-        law = step.length * step.before.to_space, push, self._moduli, self._box_load(step.increment)
+        law = (
+            step.length * step.before.to_space,
+            push - np.eye(len(push)),
+            self._moduli,
+            self._box_load(step.increment),
+        )
         start, carried = start_stress(chunk), sample.next[self.stress_name]
         stress_kernels.carry_by_euler(sample.velocity, chunk.layout, law, start, chunk.of(STRESS), carried)
 

@@ -5,7 +5,7 @@ Each is linear in λ and μ. So the uniform kernels serve: for the typical modul
 
 import numpy as np
 
-from ..._base.tensors import IDENTITY, to_six
+from ..._base.tensors import to_six
 from ..._spec.phases import Solid
 from ..._values.fields import STRESS, Rank
 from ..chunks import Chunk
@@ -21,7 +21,7 @@ _UNIT_SHEAR = (0.0, 1.0)
 
 
 class GradedElasticity(Elasticity):
-    """It borrows seven components of `work`."""
+    """It borrows `work`, a tensor field."""
 
     def __init__(self, solid: Solid, sample: Sample, moduli: CellModuli, work: np.ndarray) -> None:
         super().__init__(solid, sample.block)
@@ -29,21 +29,17 @@ class GradedElasticity(Elasticity):
 
     def load(
         self, stress: np.ndarray, velocity: np.ndarray, dt: float, increment: np.ndarray, geometry: Geometry
-    ) -> float:
-        added, swelling, excess = (
-            self._work[: Rank.TENSOR.size],
-            self._work[Rank.TENSOR.size],
-            self._cells.excess,
-        )
+    ) -> None:
+        added, excess = self._work, self._cells.excess
         added.fill(0.0)
-        motion = dt * geometry.to_space, IDENTITY, 2 * to_six(increment)
+        motion = dt * geometry.to_space, 2 * to_six(increment)
         stress_kernels.load(velocity, self._block.layout, motion, _UNIT_SHEAR, added)
-        np.sum(added[:3], axis=0, out=swelling)
+        swelling = added[:3].sum(axis=0)
         swelling *= excess[LAME] / 2
         added *= excess[SHEAR]
         added[:3] += swelling
         stress += added
-        return super().load(stress, velocity, dt, increment, geometry)
+        super().load(stress, velocity, dt, increment, geometry)
 
     def carry_by_midpoint(self, chunk: Chunk, sample: Sample, velocity: np.ndarray, step: Step) -> None:
         self._cells.start(chunk, step.end - step.length)

@@ -6,21 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._base.errors import SolveError
-from ..._grid.block import Block
-from ..._grid.krylov import ConjugateGradients, Preconditioner
-from ..._grid.operator import ElasticOperator
-from ..._interfaces.solver import Solve
+from ..._grid import field_kernels
+from ..._grid.krylov import free_mean
 from ..._spec.spec import Spec
-from ..._values.fields import STRESS, Rank
+from ..._values.fields import STRESS
 from ..sample import Sample
-from ..step import Rejected, Step
+from ..step import Geometry, Rejected, Step
+from ..transport import advection_kernels
 from .elasticity import Elasticity
+from .solving import Solver
 
 # A shorter step seldom cures a failed solve or an overflow, so few are tried.
 FEW_TRIES = 3
-# For the iteration around a solver that takes only the compact operator. A field that is rough from cell
-# to cell needs about 25 iterations for each cell across the grid.
-_TOLERANCE, _ITERATIONS_FOR_A_CELL = 1e-6, 200
+_MOST_PASSES = 3
 
 
 @dataclass(frozen=True)
@@ -32,90 +30,104 @@ class Balance:
     residual: float = 0.0
 
 
-def load_next_stress(sample: Sample, elasticity: Elasticity, velocity: np.ndarray, step: Step) -> float:
-    """Add the step's elastic load. Returns the velocity's speed, or raises Rejected if that is not finite."""
-    speed = elasticity.load(
-        sample.next[elasticity.stress_name], velocity, step.length, step.increment, step.after
-    )
+def speed_of(sample: Sample, velocity: np.ndarray, geometry: Geometry) -> float:
+    """The most cells that it crosses in a second, on any rank. Raises Rejected if that is not finite."""
+    block = sample.block
+    speed = max(block.ranks.gather_all(advection_kernels.fastest(velocity, block.layout, geometry.to_cells)))
     if speed == math.inf:
         cell, value = sample.first_fault(velocity, np.isfinite) or ((), speed)
         raise Rejected(f"velocity is {value} in cell {cell}", tries=FEW_TRIES)
     return speed
 
 
-def _only_preconditions(spec: Spec, staggered: bool) -> bool:
-    return staggered and not spec.solver.takes_staggered(spec.setting)
-
-
-def _iterated(kind: str, block: Block, solve_compact: Solve) -> Solve:
-    """Conjugate gradients on the staggered operator, with each iteration a solve of the compact one."""
-
-    def preconditioner_for(operator: ElasticOperator) -> Preconditioner:
-        compact = operator.compact()
-
-        def precondition(load: np.ndarray, out: np.ndarray) -> None:
-            out[...] = load
-            solve_compact(compact, out, math.sqrt(block.dot(load, load)))
-
-        return precondition
-
-    return ConjugateGradients(
-        kind, block, preconditioner_for, _TOLERANCE, _ITERATIONS_FOR_A_CELL * max(block.cells)
-    )
-
-
-def bind_solver(spec: Spec, block: Block, staggered: bool) -> Solve:
-    solve = spec.solver.bind(spec.setting, block)
-    return _iterated(spec.solver.kind, block, solve) if _only_preconditions(spec, staggered) else solve
-
-
-def solver_bytes(spec: Spec, ranks: int, staggered: bool) -> float:
-    """For each cell."""
-    around = (
-        ConjugateGradients.memory(spec.grid.cells, ranks) if _only_preconditions(spec, staggered) else 0.0
-    )
-    return spec.solver.memory(spec.setting, ranks) + around
-
-
 class Projection:
-    """Solves A w = ∇·σ*/Δt, where A w = −∇·(C : ∇w), and then sets σ = σ* + Δt C : D."""
+    """Solves A w = ∇·σ*/Δt, where A w = −∇·(C : ∇w), and then sets σ = σ* + Δt C : D.
+
+    σ* is the sample's `next` stress, and w goes to its `next` velocity.
+    """
 
     def __init__(self, spec: Spec, sample: Sample, elasticity: Elasticity, staggered: bool) -> None:
-        self._sample, self._block, self._elasticity, self._staggered = (
-            sample,
-            sample.block,
-            elasticity,
-            staggered,
-        )
-        self.solve = bind_solver(spec, sample.block, staggered)
+        self._sample, self._block = sample, sample.block
+        self._elasticity, self._staggered = elasticity, staggered
+        self.solver = Solver(spec, sample.block, staggered)
+
+    def correct(self, step: Step, forecast: np.ndarray, unloaded: np.ndarray) -> Balance:
+        """For a σ* that has the load of a forecast of w, and that of the box but for the strain `unloaded`.
+
+        Only the forecast's error is solved for, so that the solve's own errors are a share of that.
+        """
+        sample, block, solver = self._sample, self._block, self._prepared(step.after)
+        stress, velocity, change = sample.next[STRESS.name], sample.next_velocity, sample.spare
+        size, iterations = 0.0, 0
+        if not solver.is_exact:
+            solver.operator.apply(forecast, change)
+            size = self._norm(change)
+        if forecast is not velocity:
+            block.combine(1.0, forecast, 0.0, velocity)
+        for _ in range(_MOST_PASSES):
+            size = max(size, self._force(stress, step, change))
+            more, residual = self._solve(change, size)
+            iterations += more
+            block.fill_corners(change, depth=1)
+            self._elasticity.load(stress, change, step.length, unloaded, step.after)
+            # No solve sees a uniform drift, so forecasts would let one grow from rounding errors.
+            field_kernels.add_offset(
+                -free_mean(block, velocity), change, velocity, block.rows, block.row_length
+            )
+            if not solver.stopped_short(residual):
+                break
+            unloaded = np.zeros_like(unloaded)
+        return Balance(self._complete_velocity(step), iterations, residual)
 
     def project(self, step: Step) -> Balance:
-        """From the `next` stress, which is σ*, find the `next` velocity, and complete that stress."""
-        sample, block = self._sample, self._block
-        old, new = sample.velocity, sample.next_velocity
-        operator = self._elasticity.operator(step.after, self._staggered)
-        squares = self._elasticity.force(sample.next[STRESS.name], step.after, 1 / step.length, new)
+        """For a σ* that has none of the step's load."""
+        sample, solver = self._sample, self._prepared(step.after)
+        stress, old, new = sample.next[STRESS.name], sample.velocity, sample.next_velocity
+        size = self._force(stress, step, new)
         # Solving for the change of velocity saves iterations, and makes moving walls still.
-        by_change = step.walls.any() or not getattr(self.solve, "exact", False)
+        by_change = step.walls.any() or not solver.is_exact
         if by_change:
-            operator.residual(old, new, out=new)
-        block.zero_walls(new)
-        try:
-            iterations, residual = self.solve(operator, new, math.sqrt(block.ranks.total(squares)))
-        except SolveError as error:
-            raise Rejected(str(error).rstrip("."), 0.5, tries=FEW_TRIES) from None
+            solver.operator.residual(old, new, out=new)
+        iterations, residual = self._solve(new, size)
         if by_change:
-            block.combine(1.0, old, 1.0, new)
-        block.fill_corners(new, depth=1)
-        block.set_walls(new, step.walls)
-        return Balance(load_next_stress(sample, self._elasticity, new, step), iterations, residual)
+            self._block.combine(1.0, old, 1.0, new)
+        speed = self._complete_velocity(step)
+        self._elasticity.load(stress, new, step.length, step.increment, step.after)
+        return Balance(speed, iterations, residual)
 
     def settle(self) -> None:
         """Bring the present stress into equilibrium, in no time."""
-        sample, block, elasticity = self._sample, self._block, self._elasticity
-        stress, shift = sample.now[STRESS.name], sample.scratch("settling shift", Rank.VECTOR)
-        if size := math.sqrt(block.ranks.total(elasticity.force(stress, sample.geometry, 1.0, shift))):
+        sample, block, solver = self._sample, self._block, self._prepared(self._sample.geometry)
+        stress, shift = sample.now[STRESS.name], sample.spare
+        self._elasticity.force(stress, sample.geometry, 1 / solver.unit, shift)
+        if size := self._norm(shift):
             block.zero_walls(shift)
-            self.solve(elasticity.operator(sample.geometry, self._staggered), shift, size)
+            solver(shift, size)
             block.fill_corners(shift, depth=1)
-            elasticity.load(stress, shift, 1.0, np.zeros((3, 3)), sample.geometry)
+            self._elasticity.load(stress, shift, 1.0, np.zeros((3, 3)), sample.geometry)
+
+    def _prepared(self, geometry: Geometry) -> Solver:
+        self.solver.prepare(self._elasticity.operator(geometry, self._staggered))
+        return self.solver
+
+    def _norm(self, field: np.ndarray) -> float:
+        return math.sqrt(self._block.dot(field, field))
+
+    def _force(self, stress: np.ndarray, step: Step, out: np.ndarray) -> float:
+        """The right-hand side. Returns its norm, if the solver has a use for that."""
+        self._elasticity.force(stress, step.after, 1 / (step.length * self.solver.unit), out)
+        return 0.0 if self.solver.is_exact else self._norm(out)
+
+    def _solve(self, field: np.ndarray, size: float) -> tuple[int, float]:
+        self._block.zero_walls(field)
+        try:
+            return self.solver(field, size)
+        except SolveError as error:
+            raise Rejected(str(error).rstrip("."), 0.5, tries=FEW_TRIES) from None
+
+    def _complete_velocity(self, step: Step) -> float:
+        """Give it its ghosts and walls, and return its speed."""
+        velocity = self._sample.next_velocity
+        self._block.fill_corners(velocity, depth=1)
+        self._block.set_walls(velocity, step.walls)
+        return speed_of(self._sample, velocity, step.after)

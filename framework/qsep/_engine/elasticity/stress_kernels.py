@@ -1,61 +1,80 @@
-"""The updates of the stress. `moduli` are λ and μ."""
+"""The updates of the stress. `moduli` are λ and μ.
+
+What a velocity adds to the stress is found in that velocity's precision, and then added in double.
+"""
 
 import numpy as np
 
 from qsep._base.cell_algebra import (
     add_scaled,
     contract,
+    deviator_of,
     hooke,
     inner,
-    map_from,
+    map_like,
     mapped,
-    matrix_from,
+    matrix_like,
     matrix_sum,
     product,
     put_tensor,
-    put_vector,
     rows_of,
     scaled,
+    size_of,
     tensor_at,
     tensor_from,
-    times,
+    tensor_like,
 )
-from qsep._base.row_sums import row_dot, row_max
-from qsep._base.stencil import centre_velocity, divergence_at_corner, velocity_gradient
-from qsep.indexing import XX, XY, XZ, YY, YZ, ZZ, at, put
+from qsep._base.stencil import velocity_gradient
+from qsep.indexing import at, like, put, ratio
 
-TINY = 1e-300  # Keeps a stress of zero from dividing.
+TINY = 1e-30  # Keeps a stress of zero from dividing.
 
 
 def _convection(jacobian: tuple, stress: tuple) -> tuple:
     """J σ + σ Jᵀ − tr(J) σ."""
     (u, v, w), (x, y, z) = jacobian, rows_of(stress)
-    xx, yy, zz = 2.0 * inner(u, x), 2.0 * inner(v, y), 2.0 * inner(w, z)
+    xx, yy, zz = 2 * inner(u, x), 2 * inner(v, y), 2 * inner(w, z)
     both = (xx, yy, zz, inner(u, y) + inner(v, x), inner(v, z) + inner(w, y), inner(u, z) + inner(w, x))
     return add_scaled(both, -(u[0] + v[1] + w[2]), stress)
+
+
+def _moduli_like(sample: float, moduli: tuple) -> tuple:
+    return (like(sample, moduli[0]), like(sample, moduli[1]))
 
 
 def _carry_cell(
     w: np.ndarray, row: tuple, k: int, law: tuple, start: np.ndarray, trial: np.ndarray, out: np.ndarray
 ) -> None:
     first, packed_first, strides = row
-    to_space, push, moduli, box_load = law
+    to_space, pushing, moduli, box_load = law
     i, p = first + k, packed_first + k
     jacobian, advected = velocity_gradient(w, i, strides, to_space), tensor_at(start, p)
-    stress = mapped(push, add_scaled(advected, 1.0, _convection(jacobian, advected)))
+    rounded = tensor_like(moduli[0], advected)
+    convected = _convection(jacobian, rounded)
+    stress = add_scaled(
+        advected, 1, add_scaled(convected, 1, mapped(pushing, add_scaled(rounded, 1, convected)))
+    )
     put_tensor(out, i, stress)
     put_tensor(start, p, stress)
-    put_tensor(trial, p, add_scaled(stress, 1.0, add_scaled(hooke(jacobian, moduli), 1.0, box_load)))
+    put_tensor(trial, p, add_scaled(stress, 1, add_scaled(hooke(jacobian, moduli), 1, box_load)))
 
 
-# pythran export carry_by_euler(float64[:,:] order(C), (int64[:], int, (int, int, int)), (float64[:,:] order(C), float64[:,:] order(C), (float, float), float64[:]), float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C))
+# pythran export carry_by_euler(real[:,:] order(C), (int64[:], int, (int, int, int)), (float64[:,:] order(C), float64[:,:] order(C), (float, float), float64[:]), float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C))
 def carry_by_euler(
     w: np.ndarray, layout: tuple, law: tuple, start: np.ndarray, trial: np.ndarray, out: np.ndarray
 ) -> None:
-    """Convect the packed `start` with w and the box, in place and into `out`. `trial` gets the load too."""
+    """Convect the packed `start` with w and the box, in place and into `out`. `trial` gets the load too.
+
+    `pushing` gives what the box's motion adds to a stress.
+    """
     rows, n, strides = layout
-    to_space, push, moduli, box_load = law
-    cell_law = (matrix_from(to_space), map_from(push), moduli, tensor_from(box_load))
+    (to_space, pushing, moduli, box_load), real = law, w[0, 0]
+    cell_law = (
+        matrix_like(real, to_space),
+        map_like(real, pushing),
+        _moduli_like(real, moduli),
+        tensor_like(real, tensor_from(box_load)),
+    )
     # omp parallel for schedule(static)
     for r in range(len(rows)):
         row = (rows[r], r * n, strides)
@@ -66,40 +85,40 @@ def carry_by_euler(
 
 def _flow_as_before(stress: tuple, strain: float, shear: float) -> tuple:
     """A plastic strain of that size along the deviator, but no more than would relax it all."""
-    pressure = (stress[XX] + stress[YY] + stress[ZZ]) * (1.0 / 3.0)
-    xx, yy, zz = stress[XX] - pressure, stress[YY] - pressure, stress[ZZ] - pressure
-    deviator = (xx, yy, zz, stress[XY], stress[YZ], stress[XZ])
-    size = np.sqrt(0.5 * contract(deviator, deviator)) + TINY
-    return scaled(strain / (size if size > 2.0 * shear * strain else 2.0 * shear * strain), deviator)
+    deviator = deviator_of(stress)
+    size = size_of(deviator) + like(shear, TINY)
+    return scaled(ratio(strain, size if size > 2 * shear * strain else 2 * shear * strain), deviator)
 
 
-def _midpoint_rule(own: tuple, stress: tuple, last_rate: float, law: tuple, unconvect: bool) -> tuple:
-    """The stress without the load of H + B, and with it. `own` is H."""
-    _, box, moduli, dt = law
-    linear = matrix_sum(own, 1.0, box)
+def _midpoint_rule(own: tuple, stress: tuple, last_strain: float, law: tuple, unconvect: bool) -> tuple:
+    """What to add to the stress: for the sample, and for the trial. `own` is H."""
+    _, box, moduli, _, kept_load = law
+    linear, half = matrix_sum(own, 1, box), like(last_strain, 0.5)
     load, square = hooke(linear, moduli), product(own, linear)
-    flow = _flow_as_before(stress, dt * last_rate, moduli[1])
+    flow = _flow_as_before(stress, last_strain, moduli[1])
     # Had it flowed so, the elastic Truesdell rate would have convected the stress this much less.
     unconvected = _convection(rows_of(flow), stress)
-    loaded = add_scaled(load, -1.0, unconvected) if unconvect else load
-    change = add_scaled(add_scaled(loaded, -2.0 * moduli[1], flow), 1.0, _convection(linear, stress))
-    convected = _convection(matrix_sum(linear, 0.5, square), add_scaled(stress, 0.5, change))
-    carried = add_scaled(add_scaled(stress, 1.0, convected), 0.5, hooke(square, moduli))
-    return carried, add_scaled(carried, 1.0, loaded)
+    loaded = add_scaled(load, -1, unconvected) if unconvect else load
+    change = add_scaled(add_scaled(loaded, -2 * moduli[1], flow), 1, _convection(linear, stress))
+    convected = _convection(matrix_sum(linear, half, square), add_scaled(stress, half, change))
+    carried = add_scaled(convected, half, hooke(square, moduli))
+    return add_scaled(carried, kept_load, load), add_scaled(carried, 1, loaded)
 
 
 def _midpoint_cell(
     w: np.ndarray, row: tuple, k: int, start: np.ndarray, rate: np.ndarray, trial: np.ndarray, out: np.ndarray
 ) -> None:
     first, packed_first, strides, law, unconvect = row
+    to_space, _, _, dt, real = law
     i, p = first + k, packed_first + k
-    own = velocity_gradient(w, i, strides, law[0])
-    carried, loaded = _midpoint_rule(own, tensor_at(start, p), at(rate, 0, i), law, unconvect)
-    put_tensor(out, i, carried)
-    put_tensor(trial, p, loaded)
+    own, before = velocity_gradient(w, i, strides, to_space), tensor_at(start, p)
+    last_strain = like(real, dt * at(rate, 0, i))
+    carried, loaded = _midpoint_rule(own, tensor_like(real, before), last_strain, law, unconvect)
+    put_tensor(out, i, add_scaled(before, 1, carried))
+    put_tensor(trial, p, add_scaled(before, 1, loaded))
 
 
-# pythran export carry_by_midpoint(float64[:,:] order(C), (int64[:], int, (int, int, int)), (float64[:,:] order(C), float64[:,:] order(C), (float, float), float, bool), float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C))
+# pythran export carry_by_midpoint(real[:,:] order(C), (int64[:], int, (int, int, int)), (float64[:,:] order(C), float64[:,:] order(C), (float, float), float, bool, bool), float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C))
 def carry_by_midpoint(
     w: np.ndarray,
     layout: tuple,
@@ -109,14 +128,20 @@ def carry_by_midpoint(
     trial: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Convect the packed `start` into `out`, to second order. `trial` gets the load too.
+    """Convect the packed `start` into `out` and `trial`, to second order. `trial` gets the load, and `out` may.
 
     With H = Δt ∇w and the box's increment B, the logarithm of a cell's deformation is H + B + H (H + B)/2. The
     stress that it convects is that of the middle of the step, had the cell flowed at the last `rate`.
     """
     rows, n, strides = layout
-    to_space, box, moduli, dt, unconvect = law
-    cell_law = (matrix_from(to_space), matrix_from(box), moduli, dt)
+    (to_space, box, moduli, dt, unconvect, keep_load), real = law, w[0, 0]
+    cell_law = (
+        matrix_like(real, to_space),
+        matrix_like(real, box),
+        _moduli_like(real, moduli),
+        dt,
+        like(real, keep_load),
+    )
     # omp parallel for schedule(static)
     for r in range(len(rows)):
         # A loop for each choice, so that neither tests it.
@@ -168,7 +193,7 @@ def release(
     """
     rows, n, _ = layout
     stiffness, (of_start, of_end) = law
-    cell_stiffness = map_from(stiffness)
+    cell_stiffness = map_like(stress[0, 0], stiffness)
     # omp parallel for schedule(static)
     for r in range(len(rows)):
         if of_start != 0.0 or of_end != 0.0:
@@ -183,53 +208,21 @@ def release(
                 _release_cell(start, trial, plastic, row, k, stress, work)
 
 
-def _divergence_corner(stress: np.ndarray, i: int, strides: tuple, to_space: tuple, out: np.ndarray) -> None:
-    put_vector(out, i, divergence_at_corner(stress, i, strides, to_space))
+def _load_cell(w: np.ndarray, i: int, strides: tuple, law: tuple, stress: np.ndarray) -> None:
+    to_space, moduli, box_load = law
+    added = add_scaled(hooke(velocity_gradient(w, i, strides, to_space), moduli), 1, box_load)
+    put_tensor(stress, i, add_scaled(tensor_at(stress, i), 1, added))
 
 
-# pythran export divergence(float64[:,:] order(C), (int64[:], int, (int, int, int)), float64[:,:] order(C), float64[:,:] order(C))
-def divergence(stress: np.ndarray, layout: tuple, to_space: np.ndarray, out: np.ndarray) -> float:
-    """The divergence of the stress, at the corners. Returns the sum of its squares."""
+# pythran export load(real[:,:] order(C), (int64[:], int, (int, int, int)), (float64[:,:] order(C), float64[:]), (float, float), float64[:,:] order(C))
+def load(w: np.ndarray, layout: tuple, motion: tuple, moduli: tuple, stress: np.ndarray) -> None:
+    """Add the elastic stress of w's gradient, and the box's."""
     rows, n, strides = layout
-    cell_to_space, squares = matrix_from(to_space), np.zeros(len(rows))
+    (to_space, box_load), real = motion, w[0, 0]
+    law = (matrix_like(real, to_space), _moduli_like(real, moduli), tensor_like(real, tensor_from(box_load)))
     # omp parallel for schedule(static)
     for r in range(len(rows)):
         start = rows[r]
         # omp simd
         for k in range(n):
-            _divergence_corner(stress, start + k, strides, cell_to_space, out)
-        for c in range(out.shape[0]):
-            squares[r] += row_dot(out, out, c, start, n)
-    return squares.sum()
-
-
-def _load_cell(
-    w: np.ndarray, i: int, strides: tuple, law: tuple, stress: np.ndarray, speeds: np.ndarray, k: int
-) -> None:
-    to_space, to_cells, moduli, box_load = law
-    x, y, z = times(to_cells, centre_velocity(w, i, strides))
-    added = add_scaled(hooke(velocity_gradient(w, i, strides, to_space), moduli), 1.0, box_load)
-    put_tensor(stress, i, add_scaled(tensor_at(stress, i), 1.0, added))
-    speed = abs(x) + abs(y) + abs(z)
-    put(speeds, 0, k, speed if speed < np.inf else np.inf)  # A maximum would lose a NaN.
-
-
-def _load_row(w: np.ndarray, start: int, n: int, strides: tuple, law: tuple, stress: np.ndarray) -> float:
-    speeds = np.empty((1, n))
-    # omp simd
-    for k in range(n):
-        _load_cell(w, start + k, strides, law, stress, speeds, k)
-    return row_max(speeds, 0, 0, n)
-
-
-# pythran export load(float64[:,:] order(C), (int64[:], int, (int, int, int)), (float64[:,:] order(C), float64[:,:] order(C), float64[:]), (float, float), float64[:,:] order(C))
-def load(w: np.ndarray, layout: tuple, motion: tuple, moduli: tuple, stress: np.ndarray) -> float:
-    """Add the elastic stress of w's gradient, and the box's. Returns the most cells crossed in unit time."""
-    rows, n, strides = layout
-    to_space, to_cells, box_load = motion
-    law = (matrix_from(to_space), matrix_from(to_cells), moduli, tensor_from(box_load))
-    fastest = np.empty(len(rows))
-    # omp parallel for schedule(static)
-    for r in range(len(rows)):
-        fastest[r] = _load_row(w, rows[r], n, strides, law, stress)
-    return fastest.max()
+            _load_cell(w, start + k, strides, law, stress)

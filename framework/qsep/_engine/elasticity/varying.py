@@ -57,18 +57,34 @@ class VaryingElasticity:
         self._per_excess = np.eye(2)[: len(mixture.excess)]
         points = self._tiling.threads * 2 * (_BAND + 1) * self._tiling.pitch
         # An odd number of cache lines, so that the components do not compete for the same sets.
-        self._tile = aligned_zeros(_TILE_COMPONENTS * (points + 8)).reshape(_TILE_COMPONENTS, -1)
+        self._tile = aligned_zeros(_TILE_COMPONENTS * (points + 8), block.precision).reshape(
+            _TILE_COMPONENTS, -1
+        )
 
     def force(
-        self, w: np.ndarray, box: np.ndarray | None, geometry: Geometry, void: float, out: np.ndarray
+        self,
+        w: np.ndarray,
+        box: np.ndarray | None,
+        geometry: Geometry,
+        void: float,
+        unit: float,
+        out: np.ndarray,
     ) -> Response:
-        """out = ∇·(C : (∇w + box)), and zero on the walls. `void` is that share. w needs its ghosts."""
+        """out = ∇·(C : (∇w + box)) / unit, and zero on the walls. `void` is that share. w needs its ghosts."""
         block, filler = self._block, void * self._softest
-        moduli = self._mixture.parts, np.vstack([filler, self._moduli - filler, self._per_excess])
-        motion = geometry.to_space, np.zeros((3, 3)) if box is None else np.ascontiguousarray(box, float)
+        # With lengths in cells, every number in the kernel is about as large as w.
+        cell = 1 / (np.abs(geometry.to_space).max() or 1.0)
+        table = np.vstack([filler, self._moduli - filler, self._per_excess]) / (unit * cell**2)
+        moduli = self._mixture.parts, table
+        motion = (
+            cell * geometry.to_space,
+            np.zeros((3, 3)) if box is None else np.multiply(cell, box, order="C"),
+        )
         mine = varying_kernels.varying_force(
             w, block.layout, self._tiling, motion, moduli, box is not None, self._tile, out
         )
         block.zero_walls(out)
         *stress, power = np.sum(block.ranks.gather_all(mine), axis=0)
-        return Response(to_matrix(np.array(stress)) / math.prod(block.cells), float(power))
+        return Response(
+            to_matrix(np.array(stress)) * (unit * cell / math.prod(block.cells)), unit * float(power)
+        )

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from qsep._base.cell_algebra import hooke, matrix_from, matrix_sum, put_tensor, put_vector
+from qsep._base.cell_algebra import hooke, matrix_like, matrix_sum, put_tensor, put_vector
 from qsep._base.row_sums import row_dot, row_sum
 from qsep._base.stencil import divergence_at_corner, velocity_gradient
-from qsep.indexing import at, put
+from qsep.indexing import at, like, put
 
 # After the six of the stress, the rows of a tile that hold one row's moduli.
 LAME = 6
@@ -26,17 +26,17 @@ def _moduli_of_row(
         put(tile, LAME, first + k, lame)
         put(tile, SHEAR, first + k, shear)
     for c in range(parts.shape[0]):
-        more_lame, more_shear = table[c + 1, 0], table[c + 1, 1]
+        more_lame, more_shear = like(tile[0, 0], table[c + 1, 0]), like(tile[0, 0], table[c + 1, 1])
         # omp simd
         for k in range(n):
-            part = at(parts, c, start + k)
+            part = like(more_lame, at(parts, c, start + k))
             put(tile, LAME, first + k, at(tile, LAME, first + k) + more_lame * part)
             put(tile, SHEAR, first + k, at(tile, SHEAR, first + k) + more_shear * part)
 
 
 def _stress_cell(w: np.ndarray, row: tuple, k: int, law: tuple, tile: np.ndarray) -> None:
     (start, moduli_first, first), (strides, to_space, box) = row, law
-    jacobian = matrix_sum(velocity_gradient(w, start + k, strides, to_space), 1.0, box)
+    jacobian = matrix_sum(velocity_gradient(w, start + k, strides, to_space), 1, box)
     moduli = (at(tile, LAME, moduli_first + k), at(tile, SHEAR, moduli_first + k))
     put_tensor(tile, first + k, hooke(jacobian, moduli))
 
@@ -59,7 +59,7 @@ def _force_of_row(
         _force_corner(tile, first + k, strides, to_space, out, start + k)
 
 
-# pythran export varying_force(float64[:,:] order(C), (int64[:], int, (int, int, int)), (int, int, (int, int, int), (int, int, int), (int, int, int), int), (float64[:,:] order(C), float64[:,:] order(C)), (float64[:,:] order(C), float64[:,:] order(C)), bool, float64[:,:] order(C), float64[:,:] order(C))
+# pythran export varying_force(real[:,:] order(C), (int64[:], int, (int, int, int)), (int, int, (int, int, int), (int, int, int), (int, int, int), int), (float64[:,:] order(C), float64[:,:] order(C)), (float64[:,:] order(C), float64[:,:] order(C)), bool, real[:,:] order(C), real[:,:] order(C))
 def varying_force(
     w: np.ndarray,
     layout: tuple,
@@ -78,8 +78,8 @@ def varying_force(
     """
     rows, n, strides = layout
     threads, lines, (plane_step, line_step, back), even_strides, odd_strides, pitch = tiling
-    to_space, (parts, table) = matrix_from(motion[0]), moduli
-    law = (strides, to_space, matrix_from(motion[1]))
+    to_space, (parts, table) = matrix_like(w[0, 0], motion[0]), moduli
+    law = (strides, to_space, matrix_like(w[0, 0], motion[1]))
     planes, before = len(rows) // lines, 1 if line_step else 0
     sums = np.zeros((len(rows), POWER + 1))
     # omp parallel for schedule(static)
@@ -106,7 +106,7 @@ def varying_force(
     return sums.sum(axis=0)
 
 
-# pythran export descend(float, float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C), (int64[:], int, (int, int, int)))
+# pythran export descend(float, real[:,:] order(C), real[:,:] order(C), real[:,:] order(C), real[:,:] order(C), (int64[:], int, (int, int, int)))
 def descend(
     length: float,
     direction: np.ndarray,
@@ -116,14 +116,14 @@ def descend(
     layout: tuple,
 ) -> None:
     """Move w along a direction, and the residual by its force. That then becomes a copy of the residual."""
-    rows, n, _ = layout
+    (rows, n, _), step = layout, like(w[0, 0], length)
     # omp parallel for schedule(static)
     for r in range(len(rows)):
         start = rows[r]
         for c in range(3):
             # omp simd
             for i in range(start, start + n):
-                left = at(residual, c, i) + length * at(force, c, i)
-                put(w, c, i, at(w, c, i) + length * at(direction, c, i))
+                left = at(residual, c, i) + step * at(force, c, i)
+                put(w, c, i, at(w, c, i) + step * at(direction, c, i))
                 put(residual, c, i, left)
                 put(force, c, i, left)

@@ -19,7 +19,6 @@ import numpy as np
 
 from ..._base.errors import SolveError
 from ..._base.tensors import norm, to_matrix
-from ..._grid.krylov import ConjugateGradients
 from ..._spec.spec import Spec
 from ..._values.fields import Rank
 from ..phases.mixture import Mixture
@@ -27,8 +26,8 @@ from ..sample import Sample
 from ..step import Geometry
 from . import varying_kernels
 from .elasticity import Elasticity
-from .projection import bind_solver
-from .varying import VaryingElasticity
+from .solving import Solver
+from .varying import Response, VaryingElasticity
 
 # The void's moduli, as a share of the softest solid's, and the most of its forecast that it keeps.
 _VOID_STIFFNESS, _VOID_MEMORY = 0.02, 0.95
@@ -38,7 +37,7 @@ _CUT = 0.25
 _FINEST, _COARSEST = 0.002, 0.02
 _PRECONDITIONER_TOLERANCE = 0.05
 _MOST_ITERATIONS, _MOST_PASSES = 2000, 8
-WORK_COMPONENTS = 3 * Rank.VECTOR.size
+WORK_COMPONENTS = Rank.TENSOR.size
 
 # From the mean stress with which a step would end, to what the box's increment should gain.
 Correction = Callable[[np.ndarray], np.ndarray | None]
@@ -71,11 +70,13 @@ class VaryingProjection:
         self._block, self._mixture, self._reference = sample.block, mixture, reference
         self._elasticity = VaryingElasticity(sample.block, mixture)
         self._allowed_error = allowed_error
-        self._solve = bind_solver(spec, sample.block, staggered=True)
-        if isinstance(self._solve, ConjugateGradients):
-            self._solve._loosen(_PRECONDITIONER_TOLERANCE)
-        self.work = sample.block.field(WORK_COMPONENTS)
-        self._direction, self._image, self._residual = np.split(self.work, 3)
+        self.solver = Solver(spec, sample.block, staggered=True)
+        self.solver.loosen(_PRECONDITIONER_TOLERANCE)
+        self.work, self._residual = sample.block.field(WORK_COMPONENTS), sample.spare
+        self._direction, self._image = (
+            half.reshape(-1).view(sample.spare.dtype)[: half.size].reshape(half.shape)
+            for half in np.split(self.work, 2)
+        )
 
     def mean_stress(self, stresses: list[np.ndarray]) -> np.ndarray:
         """Over the box, with zero in voids."""
@@ -86,6 +87,7 @@ class VaryingProjection:
     def solve(self, problem: Problem) -> None:
         """Raises SolveError if it does not converge."""
         unloaded = self.mean_stress(problem.stresses)
+        self.solver.prepare(self._reference.operator(problem.geometry, staggered=True))
         for count in range(_MOST_PASSES):
             size, loaded = self._find_residual(problem)
             errors = self._descend(problem, unloaded + loaded)
@@ -104,12 +106,12 @@ class VaryingProjection:
 
     def _find_residual(self, problem: Problem) -> tuple[float, np.ndarray]:
         """Returns the rms of the stress before the motion, and the mean stress that the motion adds."""
-        block, dt, total = self._block, problem.length, self.work[: Rank.TENSOR.size]
+        block, dt, total = self._block, problem.length, self.work
         self._mixture.add_up(list(zip(self._mixture.solids, problem.stresses)), 1 / dt, total)
         size = dt * math.sqrt(block.dot(total, total) / math.prod(block.cells))
-        self._reference.force(total, problem.geometry, 1.0, self._residual)
+        self._reference.force(total, problem.geometry, 1 / self.solver.unit, self._residual)
         box, drag = problem.increment / dt, _VOID_STIFFNESS * (1 - _VOID_MEMORY * problem.slowing)
-        loaded = self._elasticity.force(problem.velocity, box, problem.geometry, drag, self._image)
+        loaded = self._force(problem.velocity, box, problem.geometry, drag)
         block.zero_walls(self._residual)
         self._direction.fill(0.0)
         varying_kernels.descend(
@@ -117,15 +119,17 @@ class VaryingProjection:
         )
         return size, dt * loaded.mean_stress
 
+    def _force(self, w: np.ndarray, box: np.ndarray | None, geometry: Geometry, void: float) -> Response:
+        return self._elasticity.force(w, box, geometry, void, self.solver.unit, self._image)
+
     def _descend(self, problem: Problem, mean: np.ndarray) -> Iterator[float]:
         """Yields the rms of the stress that is out of balance, and then takes one iteration more."""
         block, dt, cells = self._block, problem.length, math.prod(self._block.cells)
-        operator = self._reference.operator(problem.geometry, staggered=True)
         direction, image, residual = self._direction, self._image, self._residual
         box, last = None, math.inf
         while problem.iterations < _MOST_ITERATIONS:
-            self._solve(operator, image, 0.0)
-            energy = block.dot(residual, image) / cells
+            self.solver(image, 0.0)
+            energy = self.solver.unit * block.dot(residual, image) / cells
             if (correction := problem.correction(mean)) is not None:
                 correction = correction / dt
                 energy += float(np.vdot(correction, self._reference.mean_stress(correction)))
@@ -135,7 +139,7 @@ class VaryingProjection:
             yield dt * math.sqrt(max(energy, 0.0) * self._reference.shear_stiffness)
             block.combine(1.0, image, energy / last, direction)
             block.fill_corners(direction, depth=1)
-            response = self._elasticity.force(direction, box, problem.geometry, _VOID_STIFFNESS, image)
+            response = self._force(direction, box, problem.geometry, _VOID_STIFFNESS)
             curvature = -response.power / cells + (0 if box is None else np.vdot(box, response.mean_stress))
             length, last = float(energy / curvature), energy
             varying_kernels.descend(length, direction, image, problem.velocity, residual, block.layout)

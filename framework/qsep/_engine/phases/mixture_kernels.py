@@ -121,7 +121,7 @@ def _slope_cell(
     put(moved, 0, i, at(moved, 0, i) * (1.0 + stretch + 0.5 * stretch * stretch))
 
 
-# pythran export keep_slope(float64[:,:] order(C), float64[:,:] order(C), (int64[:], int, (int, int, int)), float64[:,:] order(C), float64[:,:] order(C))
+# pythran export keep_slope(float64[:,:] order(C), real[:,:] order(C), (int64[:], int, (int, int, int)), float64[:,:] order(C), float64[:,:] order(C))
 def keep_slope(
     level: np.ndarray, w: np.ndarray, layout: tuple, to_cells: np.ndarray, moved: np.ndarray
 ) -> None:

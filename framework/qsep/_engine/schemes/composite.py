@@ -16,11 +16,11 @@ import numpy as np
 from ..._base.errors import RunError, SolveError
 from ..._base.tensors import norm
 from ..._interfaces.transform import Instant, Motion
-from ..._spec.spec import Spec, state_in
-from ..._values.fields import PLASTIC_RATE, PLASTIC_STRAIN, SOLID_FRACTION, STRESS, Rank
+from ..._spec.spec import Spec
+from ..._values.fields import PLASTIC_RATE, PLASTIC_STRAIN, SOLID_FRACTION, STRESS
 from ..chunks import Chunk
 from ..control import Limits
-from ..elasticity.projection import FEW_TRIES, Balance, load_next_stress
+from ..elasticity.projection import FEW_TRIES, Balance, speed_of
 from ..elasticity.varying_projection import WORK_COMPONENTS, Problem, VaryingProjection
 from ..flow import start_stress
 from ..phases.blend import Blend, clear_outside, packed_share
@@ -29,7 +29,6 @@ from ..phases.closure import Closure
 from ..phases.mixture import mixture_components
 from ..sample import Sample
 from ..step import Rejected, Step
-from ..transport.diffusion import diffusing
 from ..transport.media import MixedMedium
 from .forecasting import Forecasting
 from .scheme import Outcome
@@ -49,7 +48,6 @@ class Composite(Forecasting):
             spec, sample, self.mixture, self.elasticity, self.control.allowed_error
         )
         self.diffusion.diffuser.medium = MixedMedium(sample.block, self.mixture, self.projection.work)
-        self.diffusion.borrow(self.projection.work[-1:])
         if self.mixture.has_voids:
             self.most_trust = _TRUST_BESIDE_A_VOID
         self.blend = Blend(self.mixture, sample.state)
@@ -125,11 +123,12 @@ class Composite(Forecasting):
         except SolveError as error:
             raise Rejected(str(error).rstrip("."), 0.5, tries=FEW_TRIES) from None
         # The load is by the T that was solved with, which the corrected one differs from only a little.
-        solved = replace(step, increment=problem.increment)
-        speeds = [load_next_stress(sample, each, problem.velocity, solved) for each in self.elasticities]
-        return loading.corrected(step, problem.increment), Balance(
-            speeds[0], problem.iterations, problem.residual
+        for elasticity, stress in zip(self.elasticities, stresses):
+            elasticity.load(stress, problem.velocity, step.length, problem.increment, step.after)
+        balance = Balance(
+            speed_of(sample, problem.velocity, step.after), problem.iterations, problem.residual
         )
+        return loading.corrected(step, problem.increment), balance
 
     def _extend(self, arrays: dict[str, np.ndarray]) -> None:
         mixture = self.mixture
@@ -155,7 +154,7 @@ class Composite(Forecasting):
         sample = self.sample
         self.mixture.locate(sample.now)
         super().settle()
-        shift, still = sample.scratch("settling shift", Rank.VECTOR), np.zeros((3, 3))
+        shift, still = sample.next_velocity, np.zeros((3, 3))
         shift.fill(0.0)
         try:
             self.projection.solve(Problem(self._stresses(sample.now), shift, still, 1.0, sample.geometry))
@@ -201,5 +200,4 @@ class Composite(Forecasting):
 
     @classmethod
     def extra_components(cls, spec: Spec) -> int:
-        borrowed = bool(diffusing(state_in(spec)))
-        return super().extra_components(spec) + mixture_components(spec) + WORK_COMPONENTS - borrowed
+        return super().extra_components(spec) + mixture_components(spec) + WORK_COMPONENTS

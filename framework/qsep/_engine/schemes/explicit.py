@@ -16,7 +16,8 @@ from ..._spec.spec import Spec, state_in
 from ..._values.fields import STRESS, Field
 from ..chunks import Chunk
 from ..elasticity.elasticity import push_of
-from ..elasticity.projection import Projection, solver_bytes
+from ..elasticity.projection import Projection
+from ..elasticity.solving import solver_bytes
 from ..flow import Tally, start_stress
 from ..sample import Sample
 from ..step import Step

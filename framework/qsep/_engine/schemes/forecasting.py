@@ -7,7 +7,7 @@ import numpy as np
 from ..._interfaces.transform import Instant, Motion
 from ..._spec.spec import Spec
 from ..._values.fields import EARLIER_VELOCITY, Field
-from ..elasticity.projection import solver_bytes
+from ..elasticity.solving import solver_bytes
 from ..forecast import Forecast, trust_for
 from ..sample import Sample
 from ..step import Step

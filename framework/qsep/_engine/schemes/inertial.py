@@ -17,7 +17,7 @@ from ..._interfaces.transform import Instant, Motion
 from ..._spec.spec import Spec
 from ..._values.fields import STRESS, Rank
 from ..elasticity.elasticity import Elasticity
-from ..elasticity.projection import Balance, load_next_stress
+from ..elasticity.projection import Balance, speed_of
 from ..sample import Sample
 from ..step import Geometry, Step, beyond_limit
 from . import inertial_kernels
@@ -55,7 +55,8 @@ class Inertial(LoadsFirst):
         sample.block.set_walls(midway, step.walls)
         tally, state, usage = self.carry_and_relax(step, midway)
         step, after = self.loading.conclude(step, now, tally.stress)
-        speed = load_next_stress(sample, self.elasticity, midway, step)
+        speed = speed_of(sample, midway, step.after)
+        self.elasticity.load(sample.next[STRESS.name], midway, step.length, step.increment, step.after)
         self._kick(midway, sample.next[STRESS.name], step.after, step, now, out=sample.next_velocity)
         sample.block.set_walls(sample.next_velocity, self.loading.walls.at(end))
         return Outcome(step, now, after, tally, Balance(speed), state, usage)

@@ -8,8 +8,8 @@ Given the velocity w of the middle of the step, each cell follows its material b
     Release.   σ* ← σ* − C : ε
     Diffuse.   χⁿ⁺¹ from χ*
 
-χ stands for the model's state, whose vectors and tensors turn as they relax. σ* still lacks the elastic load
-Δt C : D, which each scheme adds itself.
+χ stands for the model's state, whose vectors and tensors turn as they relax. σ* has the elastic load
+Δt C : D only in a scheme that `keeps_load`.
 """
 
 from functools import reduce

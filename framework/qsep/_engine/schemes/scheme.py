@@ -41,6 +41,8 @@ class Scheme(ABC):
     """Puts the parts of the engine in order. Every rank makes the same calls."""
 
     advects_to_second_order: ClassVar[bool]
+    # Whether the stress that the flow leaves has the elastic load of the velocity that carried it.
+    keeps_load: ClassVar[bool] = False
     # The fields that a checkpoint must hold beside the sample's.
     remembered: ClassVar[tuple[Field, ...]] = ()
 
@@ -48,7 +50,7 @@ class Scheme(ABC):
         self.spec, self.sample = spec, sample
         self.chunks = chunks_of(sample.block)
         # One of each for each solid. The first is that which fills the box, if there are no phases.
-        self.elasticities = [Elasticity(solid, sample.block) for solid in sample.solids]
+        self.elasticities = [Elasticity(solid, sample.block, self.keeps_load) for solid in sample.solids]
         self.flows = [Flow(solid, sample) for solid in sample.solids]
         self.elasticity, self.flow = self.elasticities[0], self.flows[0]
         self.loading = Loading(spec, sample, motion, self.elasticity)

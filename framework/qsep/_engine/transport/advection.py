@@ -17,10 +17,6 @@ _DAMPING_PER_STRAIN = 100.0
 _MOST_DAMPING = 1 / 3  # All of a checkerboard in three planes.
 
 
-def _moves(chunk: Chunk) -> np.ndarray:
-    return chunk.scratch("cells moved", Rank.VECTOR)
-
-
 class Advection:
     """In each step, call `begin`, and then for each chunk `find_moves` before the rest."""
 
@@ -46,7 +42,10 @@ class Advection:
                 chunk.unpack(moved, self._sample.next[field.name])
 
     def find_moves(self, chunk: Chunk) -> None:
-        advection_kernels.at_centres(self._velocity, chunk.layout, self._to_cells, _moves(chunk))
+        advection_kernels.at_centres(self._velocity, chunk.layout, self._to_cells, self._moves(chunk))
+
+    def _moves(self, chunk: Chunk) -> np.ndarray:
+        return chunk.scratch("cells moved", Rank.VECTOR, self._sample.block.precision)
 
     def checkerboard_damping(self, rate_field: Field) -> float:
         """The share of the stress's checkering to remove in this step.
@@ -70,7 +69,9 @@ class Advection:
     ) -> np.ndarray:
         """Pack the values that arrive in the chunk's cells, within these bounds or else the field's own."""
         whole, bounds = self._sample.now[field.name], bounds or field.bounds
-        advection_kernels.advect(whole, chunk.layout, _moves(chunk), bounds, damping, self._second_order, out)
+        nearby, layout = chunk.nearby(whole)
+        arrays = whole, nearby, self._moves(chunk)
+        advection_kernels.advect(arrays, chunk.layout.rows, layout, bounds, damping, self._second_order, out)
         return out
 
     def track(self, chunk: Chunk, pack_rate: Callable[[Chunk, np.ndarray], None]) -> None:
@@ -82,8 +83,9 @@ class Advection:
             strain += self.advect(chunk, PLASTIC_STRAIN, chunk.of(PLASTIC_STRAIN))
             chunk.unpack(strain, sample.next[PLASTIC_STRAIN.name])
         if DISPLACEMENT.name in sample.fields:
-            moved = chunk.scratch("displacement of the step", Rank.VECTOR)
+            moved = chunk.scratch("displacement of the step", Rank.VECTOR, sample.block.precision)
             pull_back = dt * sample.reference @ self._geometry.inverse
             advection_kernels.at_centres(self._velocity, chunk.layout, pull_back, moved)
-            moved += self.advect(chunk, DISPLACEMENT, chunk.of(DISPLACEMENT))
-            chunk.unpack(moved, sample.next[DISPLACEMENT.name])
+            displacement = self.advect(chunk, DISPLACEMENT, chunk.of(DISPLACEMENT))
+            displacement += moved
+            chunk.unpack(displacement, sample.next[DISPLACEMENT.name])

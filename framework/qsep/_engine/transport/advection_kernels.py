@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from qsep._base.cell_algebra import matrix_from, put_vector, times, vector_at
-from qsep._base.row_sums import row_max
-from qsep._base.stencil import centre_velocity
-from qsep.indexing import at, clip, put
+from qsep._base.cell_algebra import matrix_like, put_vector, times, vector_at
+from qsep._base.row_sums import groups_in, row_max, rows_in
+from qsep._base.stencil import centre_velocity, second_differences
+from qsep.indexing import XX, YY, ZZ, at, clip, like, put, ratio
 
 # Symmetry makes ties between two curvatures common. This margin keeps rounding from deciding them.
 TIE_MARGIN = 1.000001
@@ -16,11 +16,11 @@ def _centre_cell(w: np.ndarray, i: int, strides: tuple, matrix: tuple, packed: n
     put_vector(packed, p, moved)
 
 
-# pythran export at_centres(float64[:,:] order(C), (int64[:], int, (int, int, int)), float64[:,:] order(C), float64[:,:] order(C))
+# pythran export at_centres(real[:,:] order(C), (int64[:], int, (int, int, int)), float64[:,:] order(C), real[:,:] order(C))
 def at_centres(w: np.ndarray, layout: tuple, matrix: np.ndarray, packed: np.ndarray) -> None:
     """A matrix times the mean of w over each cell's corners."""
     rows, n, strides = layout
-    cell_matrix = matrix_from(matrix)
+    cell_matrix = matrix_like(w[0, 0], matrix)
     # omp parallel for schedule(static)
     for r in range(len(rows)):
         start = rows[r]
@@ -29,15 +29,48 @@ def at_centres(w: np.ndarray, layout: tuple, matrix: np.ndarray, packed: np.ndar
             _centre_cell(w, start + k, strides, cell_matrix, packed, r * n + k)
 
 
-def _along(f: np.ndarray, c: int, i: int, stride: int, move: float) -> tuple:
-    """Twice the move times the ENO difference, and the curvature that ENO chose."""
+def _keep_greater(value: float, line: np.ndarray, k: int) -> None:
+    most = at(line, 0, k)
+    put(line, 0, k, value if value > most else most)
+
+
+def _speed_cell(w: np.ndarray, i: int, strides: tuple, to_cells: tuple, line: np.ndarray, k: int) -> None:
+    x, y, z = times(to_cells, centre_velocity(w, i, strides))
+    speed = abs(x) + abs(y) + abs(z)
+    endless = like(speed, np.inf)
+    _keep_greater(speed if speed < endless else endless, line, k)  # A maximum would lose a NaN.
+
+
+def _fastest_in(group: int, w: np.ndarray, layout: tuple, to_cells: tuple) -> float:
+    rows, n, strides = layout
+    line = np.zeros((1, n), w.dtype)
+    for r in rows_in(group, rows):
+        start = rows[r]
+        # omp simd
+        for k in range(n):
+            _speed_cell(w, start + k, strides, to_cells, line, k)
+    return row_max(line, 0, 0, n)
+
+
+# pythran export fastest(real[:,:] order(C), (int64[:], int, (int, int, int)), float64[:,:] order(C))
+def fastest(w: np.ndarray, layout: tuple, to_cells: np.ndarray) -> float:
+    """The most cells that w crosses in unit time."""
+    cell_matrix, most = matrix_like(w[0, 0], to_cells), np.empty(groups_in(layout[0]))
+    # omp parallel for schedule(static)
+    for group in range(len(most)):
+        most[group] = _fastest_in(group, w, layout, cell_matrix)
+    return most.max()
+
+
+def _along(f: np.ndarray, c: int, i: int, stride: int, move: float, second_order: bool) -> tuple:
+    """What the move along one axis adds, by ENO's choice of curvature. Then the centred curvature."""
     left2, left, here = at(f, c, i - 2 * stride), at(f, c, i - stride), at(f, c, i)
     right, right2 = at(f, c, i + stride), at(f, c, i + 2 * stride)
-    rise_left, rise_right = here - left, right - here
-    curve = rise_right - rise_left
-    upwind_curve = rise_left - (left - left2) if move > 0.0 else (right2 - right) - rise_right
-    chosen = upwind_curve if abs(curve) > TIE_MARGIN * abs(upwind_curve) else curve
-    return move * (rise_left + rise_right) + abs(move) * (chosen - curve), chosen
+    near, far = left if move > 0 else right, left2 if move > 0 else right2
+    curve, upwind_curve = left + right - 2 * here, (far - near) + (here - near)
+    chosen = upwind_curve if abs(curve) > like(here, TIE_MARGIN) * abs(upwind_curve) else curve
+    bend = ratio(1 - abs(move) if second_order else like(move, 1), 2)
+    return -abs(move) * ((here - near) + bend * chosen), curve
 
 
 def _diagonals(f: np.ndarray, c: int, i: int, first: int, second: int) -> tuple:
@@ -47,90 +80,100 @@ def _diagonals(f: np.ndarray, c: int, i: int, first: int, second: int) -> tuple:
     return rising - falling, rising + falling
 
 
-def _checkering(f: np.ndarray, c: int, i: int, strides: tuple) -> float:
-    """(δxx δyy + δyy δzz + δxx δzz) f / 16. It is f for a checkerboard in one plane, and 0 for flat layers."""
-    x, y, z = strides
-    diagonals = _diagonals(f, c, i, x, y)[1] + _diagonals(f, c, i, y, z)[1] + _diagonals(f, c, i, x, z)[1]
-    faces = at(f, c, i + x) + at(f, c, i - x) + (at(f, c, i + y) + at(f, c, i - y))
-    return 0.0625 * diagonals - 0.25 * (faces + (at(f, c, i + z) + at(f, c, i - z))) + 0.75 * at(f, c, i)
+def _checkering(here: float, diagonals: float, curves: float) -> float:
+    """(δxx δyy + δyy δzz + δxx δzz) f / 16. It is f for a checkerboard in one plane, and 0 for flat layers.
+
+    It takes the sum over the twelve diagonal neighbours, and that of the three curvatures.
+    """
+    return ratio(diagonals - 12 * here - 4 * curves, 16)
 
 
-def _advected(
+def _change(
     f: np.ndarray, c: int, i: int, strides: tuple, move: tuple, damping: float, second_order: bool
 ) -> float:
-    """f(X − u) = f − u·∇f + ½ u u : ∇∇f, for the move u. Forward Euler lacks the last term, and the damping."""
+    """f(X − u) − f = −u·∇f + ½ u u : ∇∇f, for the move u. Forward Euler lacks the last term, and the damping."""
     (x, y, z), (ux, uy, uz) = strides, move
-    slope_x, curve_x = _along(f, c, i, x, ux)
-    slope_y, curve_y = _along(f, c, i, y, uy)
-    slope_z, curve_z = _along(f, c, i, z, uz)
-    euler = at(f, c, i) - 0.5 * (slope_x + slope_y + slope_z)
-    bends = ux * ux * curve_x + uy * uy * curve_y + uz * uz * curve_z
-    xy, yz, xz = _diagonals(f, c, i, x, y)[0], _diagonals(f, c, i, y, z)[0], _diagonals(f, c, i, x, z)[0]
-    rest = (
-        0.5 * bends
-        + 0.25 * (ux * (uy * xy + uz * xz) + uy * uz * yz)
-        - damping * _checkering(f, c, i, strides)
-    )
-    return euler + rest if second_order else euler
+    by_x, curve_x = _along(f, c, i, x, ux, second_order)
+    by_y, curve_y = _along(f, c, i, y, uy, second_order)
+    by_z, curve_z = _along(f, c, i, z, uz, second_order)
+    (xy, around_xy), (yz, around_yz) = _diagonals(f, c, i, x, y), _diagonals(f, c, i, y, z)
+    xz, around_xz = _diagonals(f, c, i, x, z)
+    checkering = _checkering(at(f, c, i), around_xy + around_yz + around_xz, curve_x + curve_y + curve_z)
+    across = ratio(ux * (uy * xy + uz * xz) + uy * uz * yz, 4) - damping * checkering
+    return by_x + by_y + by_z + across if second_order else by_x + by_y + by_z
 
 
 def _advect_cell(
-    f: np.ndarray, row: tuple, k: int, law: tuple, moves: np.ndarray, second_order: bool, packed: np.ndarray
-) -> None:
-    c, first, packed_first = row
-    strides, low, high, damping = law
-    arrived = _advected(f, c, first + k, strides, vector_at(moves, packed_first + k), damping, second_order)
-    put(packed, c, packed_first + k, clip(arrived, low, high))
-
-
-# pythran export advect(float64[:,:] order(C), (int64[:], int, (int, int, int)), float64[:,:] order(C), (float, float), float, bool, float64[:,:] order(C))
-def advect(
     f: np.ndarray,
-    layout: tuple,
+    nearby: np.ndarray,
     moves: np.ndarray,
+    row: tuple,
+    k: int,
+    second_order: bool,
+    packed: np.ndarray,
+) -> None:
+    c, first, nearby_first, packed_first, (strides, low, high, damping) = row
+    move = vector_at(moves, packed_first + k)
+    change = _change(nearby, c, nearby_first + k, strides, move, damping, second_order)
+    put(packed, c, packed_first + k, clip(at(f, c, first + k) + change, low, high))
+
+
+# pythran export advect((float64[:,:] order(C), real[:,:] order(C), real[:,:] order(C)), int64[:], (int64[:], int, (int, int, int)), (float, float), float, bool, float64[:,:] order(C))
+def advect(
+    arrays: tuple,
+    rows: np.ndarray,
+    layout: tuple,
     bounds: tuple,
     damping: float,
     second_order: bool,
     packed: np.ndarray,
 ) -> None:
-    """Move each component of f by the packed `moves`, in cells, less `damping` times its checkering."""
-    rows, n, strides = layout
-    low, high = bounds
-    law = (strides, low, high, damping)
+    """Move some rows of each component of f, less `damping` times its checkering.
+
+    `arrays` are f, a copy of it around those rows that has the `layout`, and the packed moves, in cells. The
+    change is found from the copy, in its precision.
+    """
+    (f, nearby, moves), (nearby_rows, n, strides), (low, high) = arrays, layout, bounds
+    law = (strides, low, high, like(nearby[0, 0], damping))
     # One component at a time, so that there are few enough streams for the CPU to prefetch.
     for c in range(f.shape[0]):
         # omp parallel for schedule(static)
         for r in range(len(rows)):
-            row = (c, rows[r], r * n)
+            row = (c, rows[r], nearby_rows[r], r * n, law)
             # A loop for each choice, so that neither tests it.
             if second_order:
                 # omp simd
                 for k in range(n):
-                    _advect_cell(f, row, k, law, moves, True, packed)
+                    _advect_cell(f, nearby, moves, row, k, True, packed)
             else:
                 # omp simd
                 for k in range(n):
-                    _advect_cell(f, row, k, law, moves, False, packed)
+                    _advect_cell(f, nearby, moves, row, k, False, packed)
 
 
 def _checkering_cell(f: np.ndarray, i: int, strides: tuple, line: np.ndarray, k: int) -> None:
-    put(line, 0, k, abs(_checkering(f, 0, i, strides)))
+    x, y, z = strides
+    diagonals = _diagonals(f, 0, i, x, y)[1] + _diagonals(f, 0, i, y, z)[1] + _diagonals(f, 0, i, x, z)[1]
+    curves = second_differences(f, 0, i, strides)
+    _keep_greater(abs(_checkering(at(f, 0, i), diagonals, curves[XX] + curves[YY] + curves[ZZ])), line, k)
 
 
-def _most_in_row(f: np.ndarray, start: int, n: int, strides: tuple) -> float:
-    line = np.empty((1, n))
-    # omp simd
-    for k in range(n):
-        _checkering_cell(f, start + k, strides, line, k)
+def _most_checkering_in(group: int, f: np.ndarray, layout: tuple) -> float:
+    rows, n, strides = layout
+    line = np.zeros((1, n))
+    for r in rows_in(group, rows):
+        start = rows[r]
+        # omp simd
+        for k in range(n):
+            _checkering_cell(f, start + k, strides, line, k)
     return row_max(line, 0, 0, n)
 
 
 # pythran export most_checkering(float64[:,:] order(C), (int64[:], int, (int, int, int)))
 def most_checkering(f: np.ndarray, layout: tuple) -> float:
     """Of a scalar field."""
-    rows, n, strides = layout
-    most = np.empty(len(rows))
+    most = np.empty(groups_in(layout[0]))
     # omp parallel for schedule(static)
-    for r in range(len(rows)):
-        most[r] = _most_in_row(f, rows[r], n, strides)
+    for group in range(len(most)):
+        most[group] = _most_checkering_in(group, f, layout)
     return most.max()

@@ -14,6 +14,7 @@ rule. If the cycles would be many, `diffusion_solve.py` gives D for m = ∞.
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -64,9 +65,13 @@ class Diffuser:
     def __init__(self, sample: Sample) -> None:
         self._block = block = sample.block
         self.ends = {field.name: Ends(block.boundaries, field) for field in diffusing(sample.state_fields)}
-        self.medium: Medium = UniformMedium(block)
-        self._spare: np.ndarray | None = None
+        self.medium: Medium = UniformMedium(block, sample.spare[:1])
         self._solve: DiffusionSolve | None = None
+
+    @cached_property
+    def spares(self) -> np.ndarray:
+        """Scalar fields for cycles, which most runs never need."""
+        return self._block.field(_SPARES)
 
     def begin(self, step: Step) -> None:
         offsets, weights = links_of(step.middle.to_cells)
@@ -93,7 +98,7 @@ class Diffuser:
     def add(self, start: np.ndarray, source: np.ndarray | None, span: Span, out: np.ndarray) -> None:
         """Add D(start, source) to `out`, which stays within the span of some values and the walls'."""
         limits = (*span, *self.medium.ends.fixed.values())
-        bounds = min(limits), max(limits)
+        bounds = float(min(limits)), float(max(limits))
         if self.cycles == math.inf:
             self._add_within(self._solved(start, source, rough=False), bounds, out)
         elif self.medium.field.capacity:
@@ -101,7 +106,7 @@ class Diffuser:
             self._add_within(change, bounds, out)
         else:
             self._cycle(start, source, out, add=True)
-            out.clip(*bounds, out=out)
+            self._confine(out, bounds)
 
     def _solved(self, start: np.ndarray, source: np.ndarray | None, rough: bool) -> np.ndarray:
         self._solve = self._solve or DiffusionSolve(self._block)
@@ -111,11 +116,9 @@ class Diffuser:
         block, medium, share = self._block, self.medium, 1 / self.cycles
         if self.cycles == 1:
             return medium.spread(start, 1.0, (float(add), 0.0), out)
-        if self._spare is None:
-            self._spare = block.field(_SPARES)
         block.combine(-1.0, start, float(add), out)
         for count in range(int(self.cycles) - 1):
-            medium.spread(start, share, (0.0, 1.0), start := self._spare[count % _SPARES, None])
+            medium.spread(start, share, (0.0, 1.0), start := self.spares[count % _SPARES, None])
             if source is not None:
                 block.combine(share, source, 1.0, start)
         medium.spread(start, share, (1.0, 1.0), out)
@@ -135,7 +138,10 @@ class Diffuser:
         if not self.medium.ends.fixed:
             excess = block.ranks.total(np.sum(weights * added))
             take_back(block, excess, block.stored(change) + added, weights, values)
-        out.clip(*bounds, out=out)
+        self._confine(out, bounds)
+
+    def _confine(self, field: np.ndarray, bounds: tuple[float, float]) -> None:
+        field_kernels.confine(field, bounds, self._block.rows, self._block.row_length)
 
 
 class Diffusion:
@@ -147,11 +153,6 @@ class Diffusion:
         # Each holds q, and then the field that the second D acts on.
         self._midway = {field.name: self._block.field(1) for field in self._fields}
         self._cycles: dict[str, float] = {}
-
-    def borrow(self, scalar: np.ndarray) -> None:
-        """Keep one field's q in an array that is idle from `begin` to `finish`."""
-        for field in self._fields[:1]:
-            self._midway[field.name] = scalar
 
     def begin(self, step: Step, last_fastest_rate: float) -> None:
         if not self._fields:
@@ -168,7 +169,7 @@ class Diffusion:
         """q, once the chunk's state has been advected."""
         found = {}
         for name, whole in self._midway.items():
-            _start_of(chunk, name)[...] = chunk.of(self._sample.fields[name])
+            chunk.copy(chunk.of(self._sample.fields[name]), _start_of(chunk, name))
             chunk.pack(whole, packed := chunk.scratch(f"inflow of {name}", Rank.SCALAR))
             found[name] = packed[0]
         return found

@@ -4,7 +4,7 @@ import numpy as np
 
 from qsep._base.cell_algebra import tensor_from, weighted
 from qsep._base.stencil import centred_differences, second_differences
-from qsep.indexing import at, clip, put
+from qsep.indexing import at, clip, like, put
 
 # The rate falls nearly exponentially at the edge of a band, so a link's is mostly the geometric mean of its
 # cells'. This share of the arithmetic mean brought bands nearest to those of a finer grid.
@@ -13,7 +13,7 @@ TINY = 1e-300
 
 # The components of a medium: the two parts of the conductivity, the share of a cell that holds the field, and
 # that share's capacity for it.
-PLASTIC = 0
+ROOT_OF_PLASTIC = 0
 CONSTANT = 1
 SHARE = 2
 CAPACITY = 3
@@ -52,29 +52,42 @@ def expanded(
             _expanded_cell(f, rate, start + k, strides, cell_law, base, out)
 
 
-def _on_link(near: float, far: float, diffusivity: tuple) -> float:
-    """Between cells with these plastic rates. A NaN marks a ghost into which nothing flows."""
+def _root(rate: float) -> float:
+    """A ghost's may have been extrapolated below zero."""
+    return np.sqrt(0 if rate < 0 else rate)
+
+
+# pythran export take_roots(float64[:,:] order(C), real[:,:] order(C))
+def take_roots(rate: np.ndarray, roots: np.ndarray) -> None:
+    """Of a scalar field and its ghosts, once for all the links."""
+    real = roots[0, 0]
+    # omp parallel for simd schedule(static)
+    for i in range(rate.shape[1]):
+        put(roots, 0, i, _root(like(real, at(rate, 0, i))))
+
+
+def _on_link(a: float, b: float, diffusivity: tuple) -> float:
+    """Between cells whose plastic rates have these roots. A NaN marks a ghost into which nothing flows."""
     per_rate, constant = diffusivity
-    a, b = clip(near, 0.0, np.inf), clip(far, 0.0, np.inf)
-    mean = (1.0 - ARITHMETIC) * np.sqrt(a * b) + ARITHMETIC * 0.5 * (a + b)
-    return per_rate * mean + constant if mean >= 0.0 else 0.0
+    of_product, of_squares = (1.0 - ARITHMETIC) * per_rate, 0.5 * ARITHMETIC * per_rate
+    return (of_squares * b + of_product * a) * b + (of_squares * a * a + constant) if b >= 0.0 else 0.0
 
 
 def _link_cell(
-    f: np.ndarray, rate: np.ndarray, i: int, reach: int, diffusivity: tuple, out: np.ndarray
+    f: np.ndarray, roots: np.ndarray, i: int, reach: int, diffusivity: tuple, out: np.ndarray
 ) -> None:
-    here, own_rate = at(f, 0, i), at(rate, 0, i)
-    ahead = _on_link(own_rate, at(rate, 0, i + reach), diffusivity) * (at(f, 0, i + reach) - here)
-    behind = _on_link(own_rate, at(rate, 0, i - reach), diffusivity) * (at(f, 0, i - reach) - here)
+    here, own = at(f, 0, i), float(at(roots, 0, i))
+    ahead = _on_link(own, float(at(roots, 0, i + reach)), diffusivity) * (at(f, 0, i + reach) - here)
+    behind = _on_link(own, float(at(roots, 0, i - reach)), diffusivity) * (at(f, 0, i - reach) - here)
     put(out, 0, i, at(out, 0, i) + (ahead + behind))
 
 
 def _along_link(
-    f: np.ndarray, rate: np.ndarray, start: int, n: int, reach: int, diffusivity: tuple, out: np.ndarray
+    f: np.ndarray, roots: np.ndarray, start: int, n: int, reach: int, diffusivity: tuple, out: np.ndarray
 ) -> None:
     # omp simd
     for k in range(n):
-        _link_cell(f, rate, start + k, reach, diffusivity, out)
+        _link_cell(f, roots, start + k, reach, diffusivity, out)
 
 
 def _keep_row(f: np.ndarray, start: int, n: int, keep: tuple, out: np.ndarray) -> None:
@@ -84,17 +97,17 @@ def _keep_row(f: np.ndarray, start: int, n: int, keep: tuple, out: np.ndarray) -
         put(out, 0, i, (of_out * at(out, 0, i) if of_out else 0.0) + of_f * at(f, 0, i))
 
 
-# pythran export along_links(float64[:,:] order(C), float64[:,:] order(C), (int64[:], int, (int, int, int)), (int64[:], float64[:]), (float, float), (float, float), float64[:,:] order(C))
+# pythran export along_links(float64[:,:] order(C), real[:,:] order(C), (int64[:], int, (int, int, int)), (int64[:], float64[:]), (float, float), (float, float), float64[:,:] order(C))
 def along_links(
     f: np.ndarray,
-    rate: np.ndarray,
+    roots: np.ndarray,
     layout: tuple,
     links: tuple,
     diffusivity: tuple,
     keep: tuple,
     out: np.ndarray,
 ) -> None:
-    """out = a out + b f + ∇·(k ∇f), where `keep` is (a, b), and k = per_rate × rate + constant.
+    """out = a out + b f + ∇·(k ∇f), where `keep` is (a, b), and k = per_rate × roots² + constant.
 
     Each link joins every cell to the two that are its reach away, and has a weight in ∇². What one cell gains
     along a link the other loses.
@@ -107,13 +120,13 @@ def along_links(
         _keep_row(f, start, n, keep, out)
         for link in range(len(reaches)):
             weighted_diffusivity = (weights[link] * per_rate, weights[link] * constant)
-            _along_link(f, rate, start, n, reaches[link], weighted_diffusivity, out)
+            _along_link(f, roots, start, n, reaches[link], weighted_diffusivity, out)
 
 
 def _on_mixed_link(medium: np.ndarray, i: int, j: int) -> float:
     near, far = clip(at(medium, CONSTANT, i), 0.0, np.inf), clip(at(medium, CONSTANT, j), 0.0, np.inf)
     in_series = 2.0 * near * far / (near + far + TINY)
-    conductivity = _on_link(at(medium, PLASTIC, i), at(medium, PLASTIC, j), (1.0, in_series))
+    conductivity = _on_link(at(medium, ROOT_OF_PLASTIC, i), at(medium, ROOT_OF_PLASTIC, j), (1.0, in_series))
     own, other = at(medium, SHARE, i), at(medium, SHARE, j)
     open_share = (own if own < other else other) / (at(medium, CAPACITY, i) + TINY)
     return conductivity * open_share if open_share > 0.0 else 0.0

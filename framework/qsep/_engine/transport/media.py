@@ -93,9 +93,8 @@ class Medium(ABC):
     @abstractmethod
     def _along_links(self, f: np.ndarray, links: tuple, keep: Keep, out: np.ndarray) -> None: ...
 
-    def _fill_ghosts(self, coefficients: np.ndarray) -> None:
-        self.block.fill_cells(coefficients, self._depth, diffusing=True)
-        # A mirror would turn a diagonal link into a current along the wall, so the links are cut instead.
+    def _cut_links(self, coefficients: np.ndarray) -> None:
+        """At the walls, where a mirror would turn a diagonal link into a current along them."""
         for axis in self.ends.cut:
             self.block.blank_beyond_walls(coefficients, axis)
 
@@ -109,6 +108,12 @@ class Medium(ABC):
 
 
 class UniformMedium(Medium):
+    """It keeps the roots of the plastic rate in a scalar field, which it borrows."""
+
+    def __init__(self, block: Block, roots: np.ndarray) -> None:
+        super().__init__(block)
+        self._roots = roots
+
     def conductivity(self, cells: tuple = ()) -> np.ndarray | float:
         per_rate, constant = self._diffusivity
         return constant + per_rate * self.block.interior(self._rate)[cells] if per_rate else constant
@@ -116,11 +121,13 @@ class UniformMedium(Medium):
     def _gather(self, arrays: Arrays, fastest: float) -> float:
         self._rate, field = arrays[PLASTIC_RATE.name], self.field
         self._diffusivity = float(field.plastic_diffusivity), float(field.diffusivity)
-        self._fill_ghosts(self._rate)
+        self.block.fill_cells(self._rate, self._depth, diffusing=True)
+        diffusion_kernels.take_roots(self._rate, self._roots)
+        self._cut_links(self._roots)
         return field.diffusivity + field.plastic_diffusivity * fastest
 
     def _along_links(self, f: np.ndarray, links: tuple, keep: Keep, out: np.ndarray) -> None:
-        diffusion_kernels.along_links(f, self._rate, self.block.layout, links, self._diffusivity, keep, out)
+        diffusion_kernels.along_links(f, self._roots, self.block.layout, links, self._diffusivity, keep, out)
 
 
 class MixedMedium(Medium):
@@ -135,10 +142,10 @@ class MixedMedium(Medium):
         self.capacity = self._capacity
 
     def conductivity(self, cells: tuple = ()) -> np.ndarray | float:
-        plastic, constant, share = (
+        root, constant, share = (
             self.block.interior(part)[cells] for part in (self._plastic, self._constant, self._share)
         )
-        return (plastic + constant) * share
+        return (root**2 + constant) * share
 
     def _gather(self, arrays: Arrays, fastest: float) -> float:
         block, name, holders = self.block, self.field.name, self._mixture.holders(self.field.name)
@@ -150,8 +157,10 @@ class MixedMedium(Medium):
         self._share[...] = self._mixture.shares(holders)
         if self.field.diffusivity:
             self._constant /= self._share + _TINY
-        self._fill_ghosts(self._coefficients)
         *_, most = field_kernels.summarise(self._plastic, block.rows, block.row_length)
+        block.fill_cells(self._coefficients, self._depth, diffusing=True)
+        diffusion_kernels.take_roots(self._plastic, self._plastic)
+        self._cut_links(self._coefficients)
         # Two conductivities in series give less than twice the lesser.
         constant = self.field.diffusivity * min(2.0, 1 / capacities.min())
         return constant + max(block.ranks.gather_all(most)) / capacities.min()

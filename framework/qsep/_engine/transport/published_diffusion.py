@@ -8,7 +8,7 @@ constant diffusivity is too fast for this form.
 import numpy as np
 
 from ..._interfaces.plasticity import StateField
-from ..._values.fields import PLASTIC_RATE, Rank, source_of
+from ..._values.fields import PLASTIC_RATE, source_of
 from ...indexing import XX, YY, ZZ
 from ..sample import Sample
 from ..step import Step, beyond_limit
@@ -61,7 +61,7 @@ class PublishedDiffusion:
             block.fill_cells(old, depth=1, diffusing=True)
             diffusion_kernels.expanded(old, rate, block.layout, law, new, new)
             return
-        source, target = new, sample.scratch("diffusion cycles", Rank.SCALAR)
+        source, target = new, self._diffuser.spares[:1]
         for _ in range(cycles):
             block.fill_cells(source, depth=1, diffusing=True)
             diffusion_kernels.expanded(source, rate, block.layout, law, source, target)

@@ -14,7 +14,6 @@ from ..._base.tensors import IDENTITY, inverse_of
 from ..._grid.block import Block
 from ..._grid.partition import boxes_of, even_cuts
 from ..._grid.redistribution import Redistribution
-from ..._values.fields import Rank
 from ..._values.grid import Grid
 from ..sample import Sample
 from ..step import Geometry
@@ -91,7 +90,7 @@ def remap(sample: Sample, shear: Shear) -> None:
     if upper == lower:
         slide(sample.velocity, lower)
     else:
-        other = sample.scratch("remapped velocity", Rank.VECTOR)
+        other = sample.spare
         other[...] = sample.velocity
         slide(other, upper)
         slide(sample.velocity, lower)
@@ -115,7 +114,7 @@ class _Slide:
 
     def __call__(self, field: np.ndarray, offset: int) -> None:
         shear = self._shear
-        pencil = np.empty((1, *(part.stop - part.start for part in self._box)))
+        pencil = np.empty((1, *(part.stop - part.start for part in self._box)), field.dtype)
         layers = np.moveaxis(pencil[0], (shear.across, shear.along), (0, 1))
         for component in self._block.interior(field):
             self._to_pencils.forward(component[None], pencil)

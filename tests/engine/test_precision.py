@@ -1,0 +1,161 @@
+"""Single precision against double, with every feature, and the things that rounding could break."""
+
+import json
+
+import numpy as np
+import pytest
+
+import plain_numpy as plain
+import qsep
+from helpers import S_Y, SHEAR_MODULUS, T_S, cli, spec
+from qsep._engine.precision import precision_of
+from qsep._engine.simulation import Simulation
+from qsep._grid.ranks import Ranks
+
+CHI = {"kind": "random", "mean": 620, "std": 15, "seed": 3, "correlation_length": "1.5 cells"}
+STZ = {"kind": "stz", "diffusion_length": "1.5 cells"}
+WALLED = dict.fromkeys("xyz", "clamped")
+SLIDING = {"z": {"kind": "plates", "velocity": [f"{2e-9 / T_S} m/s", 0, 0]}}
+PORE = {"shape": {"kind": "sphere", "radius": "3 mm"}, "material": "void"}
+
+
+def glass(precision, cells=(18, 7, 10), end=4.5e5, step=2500, scheme="implicit", **sections):
+    time = {"end": f"{end} t_s", "precision": precision, "scheme": scheme, "step": step and f"{step} t_s"}
+    grid = {"cells": list(cells), "size": [0.02, 0.011, 0.01]}
+    return spec(**{"grid": grid, "plasticity": STZ, "initial": {"chi": CHI}, "time": time, **sections})
+
+
+def difference(first, second, name):
+    return np.abs(first.field(name, -1) - second.field(name, -1)).max()
+
+
+FEATURES = {
+    "periodic": {},
+    "prime counts": {"cells": (13, 7, 11)},
+    "plane strain": {"cells": (30, 1, 16)},
+    "clamped": {"boundary": {"z": "clamped"}},
+    "walls all round": {"boundary": WALLED},
+    "a solver of doubles": {"boundary": {"z": "clamped"}, "solver": "direct", "cells": (8, 3, 6)},
+    "published": {"scheme": "explicit", "step": 1000, "boundary": {"z": "clamped"}},
+    "held stress": {"transform": {"kind": "uniaxial", "rate": "2e-7 / t_s"}},
+    "a NumPy model": {"plasticity": {"kind": "stz", "yield_stress": {**CHI, "mean": S_Y, "std": 1e7}}},
+    "elastic Truesdell": {"material": {"stress_rate": "elastic_truesdell"}},
+    "tracked strains": {"output": {"dtype": "float64", "fields": ["chi", "stress", "green_lagrange_strain"]}},
+}
+
+
+@pytest.mark.parametrize("feature", FEATURES)
+def test_single_precision_gives_the_answer_of_double(feature):
+    single, double = (qsep.run(glass(precision, **FEATURES[feature])) for precision in ("single", "double"))
+    assert np.ptp(double.field("chi", -1) - double.field("chi", 0)) > 3
+    assert 0 < difference(single, double, "chi") < 2e-3
+    assert difference(single, double, "stress") < 2e-5 * S_Y
+    np.testing.assert_allclose(
+        single.history["dissipation"][-1], double.history["dissipation"][-1], rtol=1e-6
+    )
+
+
+def test_it_does_so_with_a_void():
+    single, double = (qsep.run(glass(p, end=1e5, phases=[PORE])) for p in ("single", "double"))
+    assert double.history["plastic_rate"][-1] > 0
+    # Its solve is inexact, so a cell may differ by what one iteration more would change.
+    assert 0 < difference(single, double, "stress") < 0.01 * S_Y
+    np.testing.assert_allclose(single.history["stress_xz"], double.history["stress_xz"], rtol=1e-4)
+
+
+@pytest.mark.parametrize(("size", "end"), [(1e-8, 1e-10), (1e-8, 1e9), (1e3, 1e-6), (1e3, 1e12)])
+@pytest.mark.parametrize("more", [{}, {"boundary": WALLED}, {"phases": [PORE]}], ids=["fft", "sine", "void"])
+def test_any_size_and_rate_stay_within_its_range(size, end, more):
+    pores = [{**PORE, "shape": {"kind": "sphere", "radius": size / 4}}] * ("phases" in more)
+    strength = {**CHI, "mean": S_Y, "std": 5e7}
+    case = {
+        "grid": {"cells": [10, 6, 8], "size": [size] * 3},
+        "plasticity": {"kind": "perzyna", "yield_stress": strength, "reference_rate": 0.5 / end},
+        "transform": {"kind": "simple_shear", "rate": 0.03 / end},
+        "output": {"frames": 1, "dtype": "float64"},
+        **more,
+        "phases": pores,
+    }
+    times = ({"end": end, "step": end / 20, "precision": precision} for precision in ("single", "double"))
+    single, double = (qsep.run({**case, "time": time}) for time in times)
+    assert difference(single, double, "stress") < 1e-4 * S_Y < np.ptp(double.field("stress", -1)[..., 0, 2])
+
+
+def test_the_solve_leaves_far_less_divergence_than_the_rounding_of_a_single():
+    result = qsep.run(glass("single"))
+    spacing = result.grid.spacing
+    gradient = plain.to_corners(result.field("stress", -1), spacing) @ np.linalg.inv(result.transform())
+    assert np.abs(np.einsum("...ijj->...i", gradient)).max() * spacing.min() < 2e-9 * S_Y
+
+
+def test_changes_too_small_for_a_single_still_add_up():
+    stress = [[0, 0, 0.5 * S_Y], [0, 0, 0], [0.5 * S_Y, 0, 0]]
+    result = qsep.run(glass("single", end=0.1, step=0.001, initial={"stress": stress}))
+    gained = result.field("stress", -1)[..., 0, 2] - 0.5 * S_Y
+    np.testing.assert_allclose(gained, SHEAR_MODULUS * 2e-8, rtol=1e-6)
+
+
+def test_an_iterative_solve_meets_its_tolerance_from_the_first_step():
+    case = glass("single", cells=(96, 1, 80), end=5000, boundary={"x": "clamped", **SLIDING})
+    history = qsep.run({**case, "solver": {"kind": "sine", "tolerance": 1e-9}}).history
+    assert 0 < history["residual"][1:].max() <= 1e-9
+
+
+def test_a_uniform_drift_does_not_survive_a_step():
+    case = qsep.Spec.model_validate(glass("single"))
+    run = Simulation(case, Ranks())
+    run.start()
+    run.sample.velocity[...] = 1e-6
+    run.advance(case.time.end)
+    assert np.abs(run.sample.block.interior(run.sample.velocity).mean(axis=(1, 2, 3))).max() < 1e-12
+
+
+def test_a_resume_across_a_remap_is_exact_and_may_change_the_precision(tmp_path):
+    shear = {"kind": "simple_shear", "rate": "1e-6 / t_s"}
+    grid = {"cells": [20, 3, 10], "size": [0.002, 0.001, 0.01]}
+
+    def case(precision, end):
+        output = {"interval": "2e5 t_s", "dtype": "float64"}
+        return glass(precision, end=end, step=None, grid=grid, transform=shear, output=output)
+
+    whole = qsep.run(case("single", 8e5))
+    assert whole.history["remaps"][-1] > 0
+    for first, then in [("single", "single"), ("double", "single"), ("single", "double")]:
+        qsep.run(case(first, 4e5), out=tmp_path / f"{first}-{then}")
+        resumed = qsep.run(case(then, 8e5), out=tmp_path / f"{first}-{then}", resume=True)
+        assert difference(resumed, whole, "chi") <= (0 if first == then else 0.05)
+
+
+@pytest.mark.parametrize("boundary", [{}, {"z": "clamped"}, WALLED], ids=["periodic", "clamped", "walled"])
+def test_ranks_agree_to_its_rounding(boundary, tmp_path):
+    case = glass("single", cells=(12, 10, 4), step=5000, end=2e5, boundary=boundary)
+    (tmp_path / "spec.json").write_text(json.dumps(case))
+    done = cli("run", "spec.json", "--quiet", ranks=4, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert difference(qsep.load(tmp_path / "spec"), qsep.run(case), "chi") < 2e-3
+
+
+def test_threads_do_not_change_a_bit():
+    one, three = (qsep.run(glass("single", cells=(60, 36, 40), end=1e4), threads=n) for n in (1, 3))
+    assert difference(one, three, "stress") == difference(one, three, "velocity") == 0
+
+
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [
+        ({}, np.float32),
+        ({"precision": "double"}, np.float64),
+        ({"tolerance": 1e-6}, np.float64),
+        ({"scheme": "inertial"}, np.float64),
+    ],
+)
+def test_auto_is_single_on_a_large_grid(keys, expected):
+    def chosen(cells):
+        return precision_of(qsep.Spec.model_validate(spec(grid={"cells": cells}, time={"end": 1, **keys})))
+
+    assert (chosen([64, 64, 32]), chosen([32, 32, 16])) == (expected, np.float64)
+
+
+def test_inertia_has_no_single_precision():
+    with pytest.raises(qsep.SpecError, match="no 'single' precision"):
+        qsep.run(glass("single", scheme="inertial"))
