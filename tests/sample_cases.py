@@ -18,7 +18,7 @@ def void(kind, **keys):
     return {"shape": {"kind": kind, **keys}, "material": "void"}
 
 
-def strained(cells, size, phases, strain, plasticity="elastic", tolerance=1e-3):
+def strained(cells, size, phases, strain, plasticity="elastic", tolerance=1e-3, **time):
     """An elastic run takes two steps."""
     return qsep.run(
         {
@@ -30,6 +30,7 @@ def strained(cells, size, phases, strain, plasticity="elastic", tolerance=1e-3):
                 "end": 1.0,
                 "tolerance": tolerance,
                 **({"step": 0.5} if plasticity == "elastic" else {}),
+                **time,
             },
             "output": {"frames": 1, "dtype": "float64"},
         }
@@ -80,14 +81,16 @@ def eshelby_sphere(n, radius=0.15):
     return (3 * within[0, 2] + within[0, 0] - within[1, 1]) / 5 / known
 
 
-def beside_fans(inclusion, folder, tolerance=1e-3):
+def beside_fans(inclusion, folder, tolerance=1e-3, **time):
     """A sphere of voxels in a hardening matrix, at each of FANS_STRAINS."""
     x = np.arange(32) - 15.5
     np.save(folder / "sphere.npy", (x[:, None, None] ** 2 + x[:, None] ** 2 + x**2 < 64).astype(np.uint8))
     shape = {"kind": "file", "path": str(folder / "sphere.npy"), "label": 1}
     phase = {"shape": shape, **(STIFF if inclusion == "stiff" else {"material": "void"})}
     strain = 0.04 * SMALL * np.array([[0, 0, 1], [0, 0, 0], [1, 0, 0]])
-    history = strained([32] * 3, [1] * 3, [phase], strain, {**J2, "hardening": 2e9 / 3}, tolerance).history
+    history = strained(
+        [32] * 3, [1] * 3, [phase], strain, {**J2, "hardening": 2e9 / 3}, tolerance, **time
+    ).history
     ours = np.interp(FANS_STRAINS, history["strain_xz"] / SMALL, history["stress_xz"] / SMALL)
     return ours / 1e9 / FANS[inclusion]
 

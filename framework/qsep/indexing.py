@@ -37,7 +37,7 @@ def clip(value: float, low: float, high: float) -> float:
 
 
 def like(sample: float, value: float) -> float:
-    """The value in the precision of the sample. In a kernel, a bare 0.5 would turn a float32 into a double."""
+    """The value in the precision of the sample. In a kernel, a bare 0.5 would make a float32 a double."""
     return type(sample)(value)
 
 

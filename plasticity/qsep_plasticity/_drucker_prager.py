@@ -7,7 +7,10 @@ from pydantic import Field, model_validator
 
 import qsep
 
+from . import _drucker_prager_kernels
 from ._units import Strength
+
+qsep.require_compiled(_drucker_prager_kernels)
 
 
 class DruckerPrager(qsep.PlasticityModel):
@@ -50,25 +53,13 @@ class DruckerPrager(qsep.PlasticityModel):
         return self.cohesion
 
     def relax(self, cells: qsep.Cells) -> None:
-        """Backward Euler, in closed form."""
-        deviator, stress = cells.deviator()
-        twice_shear, strain = 2 * cells.material.shear, cells.state["accumulated_strain"]
-        cohesion = self.in_cells(cells.state).cohesion
-        tension = self.friction / 3 * cells.stress[:3].sum(axis=0)
-        # How fast the overstress falls with the step's strain: by viscosity, and by dilation.
-        bulk, drag = cells.material.bulk, 2 * self.viscosity / cells.step
-        resistance = drag + 2 * bulk * self.friction * self.dilatancy
-        # The strength is the larger of two lines, so the strain is the smaller of their two answers.
-        cohesive = (stress + tension - cohesion - self.hardening * strain) / (
-            twice_shear + resistance + self.hardening
+        # How fast the overstress falls with the step's shear: by viscosity, and by dilation.
+        bulk, friction, drag = cells.material.bulk, self.friction, 2 * self.viscosity / cells.step
+        resistance = drag + 2 * bulk * friction * self.dilatancy
+        apex_compliance = friction and 1 / (bulk * friction + drag / (2 * friction))
+        law = 2 * cells.material.shear, friction, self.dilatancy, self.hardening, resistance, apex_compliance
+        strain = cells.state["accumulated_strain"].reshape(1, -1)
+        cohesion = np.full(strain.shape, self.in_cells(cells.state).cohesion, float)
+        _drucker_prager_kernels.relax(
+            cells.stress, cohesion, strain, tuple(map(float, law)), cells.plastic_strain
         )
-        on_cone = np.maximum(np.minimum(cohesive, (stress + tension) / (twice_shear + resistance)), 0.0)
-        shear = np.minimum(on_cone, stress / twice_shear)
-        strain += shear
-        swelling = 2 * self.dilatancy * shear
-        if self.friction:
-            # This is positive only past the apex, where shear has used up s and not yet the overstress.
-            left = tension - resistance * shear - np.maximum(cohesion + self.hardening * strain, 0.0)
-            swelling += np.maximum(left, 0.0) / (bulk * self.friction + drag / (2 * self.friction))
-        np.multiply(deviator, shear / np.maximum(stress, 1e-30 * self.cohesion), out=cells.plastic_strain)
-        cells.plastic_strain[:3] += swelling / 3

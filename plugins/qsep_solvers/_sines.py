@@ -61,7 +61,7 @@ class SinePreconditioner:
         for axis in (FAST, MIDDLE, SLOW):
             if not are_whole(boxes, axis, self._cells[axis]):
                 sources, boxes = boxes, whole_along(axis, self._cells, ranks.size)
-                array = np.zeros((3, *shape_of(boxes[ranks.rank])), block.precision)
+                array: np.ndarray = np.zeros((3, *shape_of(boxes[ranks.rank])), block.precision)
                 self._moves[axis] = qsep.Redistribution(ranks, sources, boxes), array
         self._box_of_modes: Box = boxes[ranks.rank]
         # By axis, where the rows of the array that is whole along it start, and the kernel's arguments.
@@ -70,7 +70,7 @@ class SinePreconditioner:
 
     def __call__(self, operator: qsep.ElasticOperator) -> Preconditioner:
         precision = self._block.precision
-        weights = operator.stored_weights.astype(precision)
+        weights: np.ndarray = operator.stored_weights.astype(precision)
         weights[:, XY:] = 0.0
         waves = tuple(
             waves_of(

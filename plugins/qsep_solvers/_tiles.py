@@ -1,4 +1,4 @@
-"""Turning lines that lie along memory into the lanes of a tile, and back. Pythran compiles it into the kernels.
+"""Turning lines along memory into the lanes of a tile, and back. Pythran compiles it into the kernels.
 
 Two real lines make one complex lane. Lanes move eight at a time through a `braid`, in which eight lines
 alternate, because compilers do that by shuffling vectors. Short vectors shuffle fastest.

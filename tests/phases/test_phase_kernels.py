@@ -10,7 +10,7 @@ from helpers import FULL
 from kernel_cases import GRIDS, PRECISIONS, Case, close
 from qsep._base.tensors import to_matrix, to_six
 from qsep._engine import tally_kernels
-from qsep._engine.elasticity import varying, varying_kernels
+from qsep._engine.elasticity import varying_kernels
 from qsep._engine.phases import mixture_kernels
 
 CELLS = (1, 1, 1)
@@ -131,14 +131,10 @@ def test_the_varying_operator(case, threads, precision):
     case = Case(case.block.cells, precision)
     (w, velocity), (parts, part), out = case.velocity(), shares_in(case, 2), case.block.field(3, precision)
     table, box = np.array([[0.1, 0.2], [1.7, 0.6], [0.4, 2.3]]), FULL.T.copy()
-    tiling = varying._tiling(case.block)._replace(threads=threads)
-    tile = np.zeros(
-        (varying._TILE_COMPONENTS, threads * 2 * (varying._BAND + 1) * tiling.pitch + 8), precision
-    )
-    motion = case.geometry.to_space, box
-    sums = varying_kernels.varying_force(
-        w, case.layout, tuple(tiling), motion, (parts, table), True, tile, out
-    )
+    block, to_space = case.block, case.geometry.to_space
+    tiling = threads, block.shape[block.order[1]], block._stored_layout.strides
+    motion = to_space, box, to_space.T.take(block.order, axis=0)
+    sums = varying_kernels.varying_force(w, case.layout, tiling, motion, (parts, table), True, out)
     lame, shear = np.moveaxis(table[0] + part @ table[1:], -1, 0)[..., None, None]
     inverse = np.linalg.inv(FULL)
     stress = plain.elastic(plain.to_centres(velocity, case.h) @ inverse + box, lame, shear)

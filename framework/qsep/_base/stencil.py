@@ -9,7 +9,7 @@ cell's place in a packed array, which holds some rows side by side with no ghost
 import numpy as np
 
 from qsep._base.cell_algebra import times
-from qsep.indexing import XX, XY, XZ, YY, YZ, ZZ, at, ratio
+from qsep.indexing import at, ratio
 
 
 def _corner_mean(f: np.ndarray, c: int, i: int, strides: tuple) -> float:
@@ -46,18 +46,6 @@ def velocity_gradient(w: np.ndarray, i: int, strides: tuple, to_space: tuple) ->
         staggered_gradient(w, 1, i, strides, to_space),
         staggered_gradient(w, 2, i, strides, to_space),
     )
-
-
-def divergence_at_corner(stress: np.ndarray, i: int, strides: tuple, to_space: tuple) -> tuple:
-    """That of a tensor at the cells' centres."""
-    low = i - strides[0] - strides[1] - strides[2]
-    xx = staggered_gradient(stress, XX, low, strides, to_space)
-    yy = staggered_gradient(stress, YY, low, strides, to_space)
-    zz = staggered_gradient(stress, ZZ, low, strides, to_space)
-    xy = staggered_gradient(stress, XY, low, strides, to_space)
-    yz = staggered_gradient(stress, YZ, low, strides, to_space)
-    xz = staggered_gradient(stress, XZ, low, strides, to_space)
-    return (xx[0] + xy[1] + xz[2], xy[0] + yy[1] + yz[2], xz[0] + yz[1] + zz[2])
 
 
 def centred_differences(f: np.ndarray, c: int, i: int, strides: tuple) -> tuple:

@@ -20,7 +20,8 @@ def precision_of(spec: Spec) -> type:
         return np.float32 if time.precision == "single" else np.float64
     pays = math.prod(spec.grid.cells) >= _FEWEST_CELLS and time.scheme != "inertial"
     fits = all(abs(math.log10(field.typical_size)) <= _MOST_DECADES for field in state_in(spec))
-    return np.float32 if pays and fits and time.tolerance >= _TIGHTEST_TOLERANCE else np.float64
+    tolerance = min(time.tolerance, time.imbalance or 1.0)
+    return np.float32 if pays and fits and tolerance >= _TIGHTEST_TOLERANCE else np.float64
 
 
 def share_of_a_double(spec: Spec) -> float:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from qsep._base.cell_algebra import size_of, tensor_at
-from qsep._base.row_sums import row_dot, row_max, row_sum
+from qsep._base.row_sums import groups_in, row_dot, row_max, row_sum, rows_in
 from qsep.indexing import at, put
 
 # The columns of the table. The sums come first, starting with the six of the stress, and then the maxima.
@@ -40,26 +40,21 @@ def _rate_cell(
     )
 
 
-def _weigh_cell(
-    flow: tuple, jump: np.ndarray, p: int, rate: np.ndarray, i: int, line: np.ndarray, k: int
-) -> None:
-    _, work, stiffness, shares = flow
-    share = at(shares, 0, p)
+def _weigh_cell(share: float, work: np.ndarray, stiffness: np.ndarray, jump: np.ndarray, p: int) -> None:
+    """A cell that its solid only partly fills counts for less."""
     put(work, 0, p, share * at(work, 0, p))
     put(stiffness, 0, p, share * at(stiffness, 0, p))
     put(jump, 0, p, share * share * at(jump, 0, p))
-    put(line, 0, k, share * at(rate, 0, i))
-    put(line, 1, k, share * at(rate, 0, i) * at(rate, 0, i))
 
 
-def _weigh_row(
-    flow: tuple, jump: np.ndarray, r: int, n: int, rate: np.ndarray, start: int, table: np.ndarray
+def _tally_shared_rates(
+    shares: np.ndarray, rate: np.ndarray, start: int, n: int, line: np.ndarray, table: np.ndarray, r: int
 ) -> None:
-    """A cell that its solid only partly fills counts for less."""
-    line = np.empty((2, n))
     # omp simd
     for k in range(n):
-        _weigh_cell(flow, jump, r * n + k, rate, start + k, line, k)
+        shared = at(shares, 0, r * n + k) * at(rate, 0, start + k)
+        put(line, 0, k, shared)
+        put(line, 1, k, shared * at(rate, 0, start + k))
     put(table, r, RATE, row_sum(line, 0, 0, n))
     put(table, r, SQUARE_RATE, row_sum(line, 1, 0, n))
     put(table, r, FASTEST_RATE, row_max(line, 0, 0, n))
@@ -83,22 +78,27 @@ def tally(
     rows, n, _ = layout
     per_time = 1.0 / dt
     # omp parallel for schedule(static)
-    for r in range(len(rows)):
-        start = rows[r]
-        # omp simd
-        for k in range(n):
-            _rate_cell(plastic, stiffness, last_rate, r * n + k, per_time, rate, start + k)
-        if shares.size:
-            _weigh_row(flow, last_rate, r, n, rate, start, table)
-        else:
-            for c in range(stress.shape[0]):
-                put(table, r, c, row_sum(stress, c, start, n))
-            put(table, r, RATE, row_sum(rate, 0, start, n))
-            put(table, r, SQUARE_RATE, row_dot(rate, rate, 0, start, n))
-            put(table, r, FASTEST_RATE, row_max(rate, 0, start, n))
-        put(table, r, WORK, row_sum(work, 0, r * n, n))
-        put(table, r, RATE_JUMP, row_max(last_rate, 0, r * n, n))
-        put(table, r, STIFFNESS, row_max(stiffness, 0, r * n, n))
+    for group in range(groups_in(rows)):
+        line = np.empty((2, n))
+        for r in rows_in(group, rows):
+            start = rows[r]
+            # omp simd
+            for k in range(n):
+                _rate_cell(plastic, stiffness, last_rate, r * n + k, per_time, rate, start + k)
+            if shares.size:
+                # omp simd
+                for p in range(r * n, (r + 1) * n):
+                    _weigh_cell(at(shares, 0, p), work, stiffness, last_rate, p)
+                _tally_shared_rates(shares, rate, start, n, line, table, r)
+            else:
+                for c in range(stress.shape[0]):
+                    put(table, r, c, row_sum(stress, c, start, n))
+                put(table, r, RATE, row_sum(rate, 0, start, n))
+                put(table, r, SQUARE_RATE, row_dot(rate, rate, 0, start, n))
+                put(table, r, FASTEST_RATE, row_max(rate, 0, start, n))
+            put(table, r, WORK, row_sum(work, 0, r * n, n))
+            put(table, r, RATE_JUMP, row_max(last_rate, 0, r * n, n))
+            put(table, r, STIFFNESS, row_max(stiffness, 0, r * n, n))
 
 
 # pythran export totals(float64[:,:] order(C))

@@ -35,7 +35,7 @@ class Layout(NamedTuple):
 
 
 def aligned_zeros(count: int, dtype: type = np.float64) -> np.ndarray:
-    memory = np.zeros(count + _LINE_BYTES, dtype)
+    memory: np.ndarray = np.zeros(count + _LINE_BYTES, dtype)
     return memory[-memory.ctypes.data % _LINE_BYTES // memory.itemsize :][:count]
 
 

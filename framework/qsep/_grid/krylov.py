@@ -36,7 +36,7 @@ class ConjugateGradients:
     approximation to A⁻¹ load, with zero on the walls, and keeps the load. Pass `from_keys` if the two limits
     are the solver's keys `tolerance` and `max_iterations`, so that a failure may advise changing them. The
     preconditioner of `fallback_for` takes over a solve after 200 iterations, or half the most if that is
-    less. It works in the block's precision. In single it may stop short of the tolerance, at its rounding errors.
+    less. It works in the block's precision, whose rounding errors may stop it short of the tolerance.
     """
 
     def __init__(

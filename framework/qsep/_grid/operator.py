@@ -56,7 +56,7 @@ class ElasticOperator:
 
     @property
     def stored_weights(self) -> np.ndarray:
-        """`weights`, with the differences listed as if x, y, z were the block's slow, middle and fast axes."""
+        """`weights`, with the differences as if x, y, z were the block's slow, middle and fast axes."""
         order = self.block.order
         return self.weights.take([COMPONENT_AT[order[a]][order[b]] for a, b in zip(ROW, COLUMN)], axis=1)
 

@@ -32,7 +32,7 @@ def relax_by_trapezoid(
     """`changes_at(s, d, state)` are the state's over the step. Returns an estimate of its relative error."""
     twice_shear = 2 * float(cells.material.shear)
     drop_per_rate, count = twice_shear * float(cells.step), len(cells.last_rate)
-    stresses = [np.ascontiguousarray(stress, float) for stress in (cells.start_stress, cells.stress)]
+    stresses = np.ascontiguousarray(cells.start_stress, float), np.ascontiguousarray(cells.stress, float)
     work, rates = np.empty((TRAPEZOID_ROWS, count)), np.empty((3, count))
 
     deviatoric_kernels.measure(*stresses, float(least_stress), work)
@@ -44,9 +44,8 @@ def relax_by_trapezoid(
 
     def stress_and_rate() -> tuple[np.ndarray, np.ndarray]:
         """Their means over the step."""
-        return (work[START] + work[TRIAL] - work[DROP]) * 0.5, (work[EARLY] + work[DROP]) * (
-            1 / drop_per_rate
-        )
+        stress = (work[START] + work[TRIAL] - work[DROP]) * 0.5
+        return stress, (work[EARLY] + work[DROP]) * (1 / drop_per_rate)
 
     def advanced(changes: State, part: float) -> State:
         state = dict(cells.state)

@@ -85,8 +85,9 @@ def require_same_run(stored: dict[str, Any], spec: Spec, then: Digests, now: Dig
         changes.append(f"{key}: frames were {interval:.9g} s apart, and would be {spec.frame_interval:.9g} s")
     if changes:
         rule = (
-            "--resume may change only the solver, time.precision, output.checkpoint_every, and time.end to a later time. "
-            "To change more, start again with --overwrite, or branch into another folder with initial.from"
+            "--resume may change only the solver, time.precision, output.checkpoint_every, "
+            "and time.end to a later time. To change more, start again with --overwrite, "
+            "or branch into another folder with initial.from"
         )
         raise SpecError("\n".join([*changes, rule]))
 

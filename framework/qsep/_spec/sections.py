@@ -19,6 +19,10 @@ class Stepping(Section):
     scheme: Annotated[Literal["implicit", "explicit", "inertial"], AnyCase] = "implicit"
     tolerance: Number = Field(1e-3, ge=1e-10, lt=1)
     step: _Duration | None = Field(None, description="Fixes the step")
+    imbalance: Annotated[Number, Field(ge=1e-10, lt=1)] | None = Field(
+        None,
+        description="Repeat each step's flow and projection until they agree to this share of the strength",
+    )
     precision: Annotated[Literal["auto", "single", "double"], AnyCase] = Field(
         "auto",
         description="That of each step's changes, which are always added up in double",
@@ -31,6 +35,12 @@ class Stepping(Section):
     def _has_that_precision(self) -> Self:
         if self.scheme == "inertial" and self.precision == "single":
             raise ValueError("the 'inertial' scheme adds up its velocity, so it has no 'single' precision")
+        return self
+
+    @model_validator(mode="after")
+    def _can_repeat(self) -> Self:
+        if self.imbalance and self.scheme != "implicit":
+            raise ValueError(f"only the 'implicit' scheme takes an imbalance, and not '{self.scheme}'")
         return self
 
 

@@ -9,7 +9,7 @@ from ..._base.errors import SolveError
 from ..._grid import field_kernels
 from ..._grid.krylov import free_mean
 from ..._spec.spec import Spec
-from ..._values.fields import STRESS
+from ..._values.fields import STRESS, Rank
 from ..sample import Sample
 from ..step import Geometry, Rejected, Step
 from ..transport import advection_kernels
@@ -18,16 +18,20 @@ from .solving import Solver
 
 # A shorter step seldom cures a failed solve or an overflow, so few are tried.
 FEW_TRIES = 3
-_MOST_PASSES = 3
+_MOST_SOLVES = 3
 
 
 @dataclass(frozen=True)
 class Balance:
-    """`speed` is the most cells that the new velocity crosses in a second."""
+    """`speed` is the most cells that the new velocity crosses in a second.
+
+    `imbalance`, if measured, is √(2μ ⟨e : C : e⟩), for the strain e that the forecast lacked.
+    """
 
     speed: float
     iterations: int = 0
     residual: float = 0.0
+    imbalance: float = 0.0
 
 
 def speed_of(sample: Sample, velocity: np.ndarray, geometry: Geometry) -> float:
@@ -43,13 +47,17 @@ def speed_of(sample: Sample, velocity: np.ndarray, geometry: Geometry) -> float:
 class Projection:
     """Solves A w = ∇·σ*/Δt, where A w = −∇·(C : ∇w), and then sets σ = σ* + Δt C : D.
 
-    σ* is the sample's `next` stress, and w goes to its `next` velocity.
+    σ* is the sample's `next` stress, and w goes to its `next` velocity. Only one that `measures` finds the
+    imbalance, since that takes one more field.
     """
 
-    def __init__(self, spec: Spec, sample: Sample, elasticity: Elasticity, staggered: bool) -> None:
+    def __init__(
+        self, spec: Spec, sample: Sample, elasticity: Elasticity, staggered: bool, measures: bool = False
+    ) -> None:
         self._sample, self._block = sample, sample.block
         self._elasticity, self._staggered = elasticity, staggered
         self.solver = Solver(spec, sample.block, staggered)
+        self._kept_force = sample.block.field(Rank.VECTOR.size, sample.block.precision) if measures else None
 
     def correct(self, step: Step, forecast: np.ndarray, unloaded: np.ndarray) -> Balance:
         """For a σ* that has the load of a forecast of w, and that of the box but for the strain `unloaded`.
@@ -58,16 +66,18 @@ class Projection:
         """
         sample, block, solver = self._sample, self._block, self._prepared(step.after)
         stress, velocity, change = sample.next[STRESS.name], sample.next_velocity, sample.spare
-        size, iterations = 0.0, 0
+        size, iterations, imbalance = 0.0, 0, 0.0
         if not solver.is_exact:
             solver.operator.apply(forecast, change)
             size = self._norm(change)
         if forecast is not velocity:
             block.combine(1.0, forecast, 0.0, velocity)
-        for _ in range(_MOST_PASSES):
+        for _ in range(_MOST_SOLVES):
             size = max(size, self._force(stress, step, change))
+            if self._kept_force is not None:
+                block.combine(1.0, change, 0.0, self._kept_force)
             more, residual = self._solve(change, size)
-            iterations += more
+            iterations, imbalance = iterations + more, imbalance or self._imbalance(step, change, unloaded)
             block.fill_corners(change, depth=1)
             self._elasticity.load(stress, change, step.length, unloaded, step.after)
             # No solve sees a uniform drift, so forecasts would let one grow from rounding errors.
@@ -77,7 +87,7 @@ class Projection:
             if not solver.stopped_short(residual):
                 break
             unloaded = np.zeros_like(unloaded)
-        return Balance(self._complete_velocity(step), iterations, residual)
+        return Balance(self._complete_velocity(step), iterations, residual, imbalance)
 
     def project(self, step: Step) -> Balance:
         """For a σ* that has none of the step's load."""
@@ -109,6 +119,13 @@ class Projection:
     def _prepared(self, geometry: Geometry) -> Solver:
         self.solver.prepare(self._elasticity.operator(geometry, self._staggered))
         return self.solver
+
+    def _imbalance(self, step: Step, change: np.ndarray, unloaded: np.ndarray) -> float:
+        if self._kept_force is None:
+            return 0.0
+        power = self.solver.unit * self._block.dot(self._kept_force, change) / math.prod(self._block.cells)
+        energy = step.length**2 * power + float(np.vdot(unloaded, self._elasticity.mean_stress(unloaded)))
+        return math.sqrt(abs(energy) * self._elasticity.shear_stiffness)
 
     def _norm(self, field: np.ndarray) -> float:
         return math.sqrt(self._block.dot(field, field))

@@ -2,64 +2,83 @@
 
 import numpy as np
 
-from qsep._base.cell_algebra import hooke, matrix_like, matrix_sum, put_tensor, put_vector
+from qsep._base.cell_algebra import hooke, matrix_like, matrix_sum, put_tensor
+from qsep._base.row_divergence import divergence_of_row, lead_of, new_halves
 from qsep._base.row_sums import row_dot, row_sum
-from qsep._base.stencil import divergence_at_corner, velocity_gradient
+from qsep._base.stencil import velocity_gradient
 from qsep.indexing import at, like, put
 
-# After the six of the stress, the rows of a tile that hold one row's moduli.
-LAME = 6
-SHEAR = 7
-TILE_COMPONENTS = 8
+# The rows of a line of moduli.
+LAME = 0
+SHEAR = 1
 # The rows of a plane that a tile holds, beside the one before them.
 BAND = 16
 # After the six sums of the stress, the column of the table for w·∇·σ.
 POWER = 6
 
 
-def _moduli_of_row(
-    parts: np.ndarray, table: np.ndarray, start: int, n: int, tile: np.ndarray, first: int
-) -> None:
-    lame, shear = table[0, 0], table[0, 1]
+def _moduli_of_row(parts: np.ndarray, table: np.ndarray, start: int, moduli: np.ndarray) -> None:
+    real, n = moduli[0, 0], moduli.shape[1]
+    lame, shear = like(real, table[0, 0]), like(real, table[0, 1])
     # omp simd
     for k in range(n):
-        put(tile, LAME, first + k, lame)
-        put(tile, SHEAR, first + k, shear)
+        put(moduli, LAME, k, lame)
+        put(moduli, SHEAR, k, shear)
     for c in range(parts.shape[0]):
-        more_lame, more_shear = like(tile[0, 0], table[c + 1, 0]), like(tile[0, 0], table[c + 1, 1])
+        more_lame, more_shear = like(real, table[c + 1, 0]), like(real, table[c + 1, 1])
         # omp simd
         for k in range(n):
-            part = like(more_lame, at(parts, c, start + k))
-            put(tile, LAME, first + k, at(tile, LAME, first + k) + more_lame * part)
-            put(tile, SHEAR, first + k, at(tile, SHEAR, first + k) + more_shear * part)
+            part = like(real, at(parts, c, start + k))
+            put(moduli, LAME, k, at(moduli, LAME, k) + more_lame * part)
+            put(moduli, SHEAR, k, at(moduli, SHEAR, k) + more_shear * part)
 
 
-def _stress_cell(w: np.ndarray, row: tuple, k: int, law: tuple, tile: np.ndarray) -> None:
-    (start, moduli_first, first), (strides, to_space, box) = row, law
+def _stress_cell(w: np.ndarray, row: tuple, k: int, moduli: np.ndarray, tile: np.ndarray) -> None:
+    start, first, (strides, to_space, box) = row
     jacobian = matrix_sum(velocity_gradient(w, start + k, strides, to_space), 1, box)
-    moduli = (at(tile, LAME, moduli_first + k), at(tile, SHEAR, moduli_first + k))
-    put_tensor(tile, first + k, hooke(jacobian, moduli))
+    put_tensor(tile, first + k, hooke(jacobian, (at(moduli, LAME, k), at(moduli, SHEAR, k))))
 
 
-def _stress_of_row(w: np.ndarray, row: tuple, n: int, law: tuple, tile: np.ndarray) -> None:
+def _stress_of_row(w: np.ndarray, row: tuple, moduli: np.ndarray, tile: np.ndarray) -> None:
     # omp simd
-    for k in range(n):
-        _stress_cell(w, row, k, law, tile)
+    for k in range(moduli.shape[1]):
+        _stress_cell(w, row, k, moduli, tile)
 
 
-def _force_corner(tile: np.ndarray, j: int, strides: tuple, to_space: tuple, out: np.ndarray, i: int) -> None:
-    put_vector(out, i, divergence_at_corner(tile, j, strides, to_space))
-
-
-def _force_of_row(
-    tile: np.ndarray, first: int, n: int, strides: tuple, to_space: tuple, out: np.ndarray, start: int
+def _sweep(
+    thread: int, w: np.ndarray, layout: tuple, tiling: tuple, law: tuple, out: np.ndarray, sums: np.ndarray
 ) -> None:
-    # omp simd
-    for k in range(n):
-        _force_corner(tile, first + k, strides, to_space, out, start + k)
+    """A whole field of σ would add a fifth to the memory.
+
+    So each thread sweeps its planes a band at a time, with σ in a tile of two planes, which take turns.
+    """
+    (rows, n, strides), (threads, lines, (plane_step, line_step, back)) = layout, tiling
+    parts, table, (to_space, box, normals), sum_stress = law
+    lead, halves = lead_of(w), new_halves(w, n)
+    pitch, moduli = halves.shape[1], np.zeros((2, lead + n), w.dtype)
+    # An odd number of rows, so that the components do not compete for the same cache sets.
+    tile = np.zeros((6, (2 * (BAND + 1) + 1) * pitch), w.dtype)
+    planes, before = len(rows) // lines, 1 if line_step else 0
+    low, high = planes * thread // threads, planes * (thread + 1) // threads
+    for band in range(0, lines, BAND):
+        for plane in range(low - 1, high):
+            turn = (plane + 2) % 2
+            in_tile = ((2 * turn - 1) * (BAND + 1) * pitch if plane_step else 0, before * pitch, back)
+            for line in range(band - before, min(band + BAND, lines)):
+                start = rows[0] + plane * plane_step + line * line_step
+                first = (turn * (BAND + 1) + line - band + 1) * pitch + lead
+                _moduli_of_row(parts, table, start - lead, moduli)
+                _stress_of_row(w, (start - lead, first - lead, (strides, to_space, box)), moduli, tile)
+                if plane >= low and line >= band:
+                    divergence_of_row(tile, (first, start, n), in_tile, normals, halves, out)
+                    r = plane * lines + line
+                    for c in range(3):
+                        sums[r, POWER] += row_dot(w, out, c, start, n)
+                    for c in range(POWER if sum_stress else 0):
+                        sums[r, c] = row_sum(tile, c, first, n)
 
 
-# pythran export varying_force(real[:,:] order(C), (int64[:], int, (int, int, int)), (int, int, (int, int, int), (int, int, int), (int, int, int), int), (float64[:,:] order(C), float64[:,:] order(C)), (float64[:,:] order(C), float64[:,:] order(C)), bool, real[:,:] order(C), real[:,:] order(C))
+# pythran export varying_force(real[:,:] order(C), (int64[:], int, (int, int, int)), (int, int, (int, int, int)), (float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C)), (float64[:,:] order(C), float64[:,:] order(C)), bool, real[:,:] order(C))
 def varying_force(
     w: np.ndarray,
     layout: tuple,
@@ -67,42 +86,19 @@ def varying_force(
     motion: tuple,
     moduli: tuple,
     sum_stress: bool,
-    tile: np.ndarray,
     out: np.ndarray,
 ) -> np.ndarray:
     """out = ∇·σ, with σ = C : (∇w + box). Returns the sums of σ if asked, and that of w·out.
 
-    λ and μ are the first line of a table, plus each later line times a component of a field. A whole field of σ
-    would add a fifth to the memory. So each thread sweeps its planes a band at a time, and keeps σ for two
-    planes of that band in its part of `tile`.
+    λ and μ are the first line of a table, plus each later line times a component of a field. The tiling is
+    the threads, the rows of a plane, and the strides in storage order.
     """
-    rows, n, strides = layout
-    threads, lines, (plane_step, line_step, back), even_strides, odd_strides, pitch = tiling
-    to_space, (parts, table) = matrix_like(w[0, 0], motion[0]), moduli
-    law = (strides, to_space, matrix_like(w[0, 0], motion[1]))
-    planes, before = len(rows) // lines, 1 if line_step else 0
-    sums = np.zeros((len(rows), POWER + 1))
+    (to_space, box, normals), (parts, table), real = motion, moduli, w[0, 0]
+    matrices = (matrix_like(real, to_space), matrix_like(real, box), matrix_like(real, normals))
+    law, sums = (parts, table, matrices, sum_stress), np.zeros((len(layout[0]), POWER + 1))
     # omp parallel for schedule(static)
-    for thread in range(threads):
-        own, low, high = (
-            thread * 2 * (BAND + 1) * pitch,
-            planes * thread // threads,
-            planes * (thread + 1) // threads,
-        )
-        for band in range(0, lines, BAND):
-            for plane in range(low - 1, high):
-                for line in range(band - before, min(band + BAND, lines)):
-                    start = rows[0] + plane * plane_step + line * line_step
-                    first = own + (((plane + 2) % 2) * (BAND + 1) + line - band + 1) * pitch + 1
-                    _moduli_of_row(parts, table, start - back, n + back, tile, own)
-                    _stress_of_row(w, (start - back, own, first - back), n + back, law, tile)
-                    if plane >= low and line >= band:
-                        r, behind = plane * lines + line, odd_strides if plane % 2 else even_strides
-                        _force_of_row(tile, first, n, behind, to_space, out, start)
-                        for c in range(3):
-                            sums[r, POWER] += row_dot(w, out, c, start, n)
-                        for c in range(POWER if sum_stress else 0):
-                            sums[r, c] = row_sum(tile, c, first, n)
+    for thread in range(tiling[0]):
+        _sweep(thread, w, layout, tiling, law, out, sums)
     return sums.sum(axis=0)
 
 

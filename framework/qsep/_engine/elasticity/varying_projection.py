@@ -33,10 +33,12 @@ from .varying import Response, VaryingElasticity
 _VOID_STIFFNESS, _VOID_MEMORY = 0.02, 0.95
 # The residual is cut by this, since the next step projects what is left.
 _CUT = 0.25
+# And only by this, if the answer is but the forecast for another pass.
+_ROUGH_CUT = 0.5
 # Its rms, as a share of the stress, ends within these shares of the error that a step is allowed.
 _FINEST, _COARSEST = 0.002, 0.02
 _PRECONDITIONER_TOLERANCE = 0.05
-_MOST_ITERATIONS, _MOST_PASSES = 2000, 8
+_MOST_ITERATIONS, _MOST_DESCENTS = 2000, 8
 WORK_COMPONENTS = Rank.TENSOR.size
 
 # From the mean stress with which a step would end, to what the box's increment should gain.
@@ -56,6 +58,9 @@ class Problem:
     correction: Correction = lambda stress: None
     # The solid's speed over that of a step before, if it has slowed. The void then slows as much.
     slowing: float = 1.0
+    # With more than this, in Pa, the step will be made again, so a rough answer will do.
+    allowed_imbalance: float = math.inf
+    imbalance: float = 0.0
     iterations: int = 0
     # The rms of the stress that is out of balance, as a share of the stress.
     residual: float = 0.0
@@ -88,20 +93,23 @@ class VaryingProjection:
         """Raises SolveError if it does not converge."""
         unloaded = self.mean_stress(problem.stresses)
         self.solver.prepare(self._reference.operator(problem.geometry, staggered=True))
-        for count in range(_MOST_PASSES):
+        for count in range(_MOST_DESCENTS):
             size, loaded = self._find_residual(problem)
             errors = self._descend(problem, unloaded + loaded)
             start = error = next(errors)
             size = max(size, norm(unloaded + loaded), start)
             finest, coarsest = (share * self._allowed_error * size for share in (_FINEST, _COARSEST))
-            while error > (coarsest if count else min(max(_CUT * start, finest), coarsest)):
+            problem.imbalance = problem.imbalance if count else start
+            is_rough = problem.imbalance > problem.allowed_imbalance
+            wanted = coarsest if count else min(max(_CUT * start, finest), coarsest)
+            while error > (_ROUGH_CUT * start if is_rough else wanted):
                 error = next(errors)
             problem.residual = error / size if size else 0.0
             self._block.fill_corners(problem.velocity, depth=1)
             if problem.walls is not None:
                 self._block.set_walls(problem.velocity, problem.walls)
             # After a large change, the void's resistance to it matters, so the answer is the next forecast.
-            if not self._mixture.has_voids or _VOID_STIFFNESS * start <= coarsest:
+            if is_rough or not self._mixture.has_voids or _VOID_STIFFNESS * start <= coarsest:
                 return
 
     def _find_residual(self, problem: Problem) -> tuple[float, np.ndarray]:

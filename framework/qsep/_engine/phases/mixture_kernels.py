@@ -3,15 +3,16 @@
 import numpy as np
 
 from qsep._base.cell_algebra import inner, matrix_from, put_vector, times, vector_at, vector_sum
-from qsep._base.row_sums import row_min, row_sum
+from qsep._base.row_sums import groups_in, row_max, row_min, row_sum, rows_in
 from qsep._base.stencil import velocity_gradient
 from qsep.indexing import at, clip, put
 
 # A share within this of 0 or 1 is that. A larger jump in the force would shorten the steps.
 SLIVER = 1e-6
 TINY = 1e-300
-# After the three of a normal, the row of scratch for the share that later phases have covered.
+# The rows of scratch, after the three of the later phases' normal: the share that those cover, and this one's.
 COVERED = 3
+OWN = 4
 # A level set's slope is kept within about this many cells of its surface.
 SLOPE_REACH = 10.0
 
@@ -46,50 +47,55 @@ def _overlap(a: float, b: float, cosine: float) -> float:
     return a * b + abs(cosine) * (parallel - a * b)
 
 
-def _cover_cell(
-    level: np.ndarray, i: int, strides: tuple, later: np.ndarray, k: int, own: np.ndarray
-) -> None:
+def _cover_cell(level: np.ndarray, i: int, strides: tuple, work: np.ndarray, k: int) -> None:
     x, y, z = _slopes(level, i, strides[0]), _slopes(level, i, strides[1]), _slopes(level, i, strides[2])
     gradient = (x[0], y[0], z[0])
     per_slope = 1.0 / (_larger(np.sqrt(inner(gradient, gradient)), _largest(x[1], y[1], z[1])) + TINY)
     here, ridge, valley = at(level, 0, i), _largest(x[2], y[2], z[2]), _largest(x[3], y[3], z[3])
     depth = here - _beyond_second_surface(here, ridge) + _beyond_second_surface(here, valley)
     share = _snapped(0.5 + depth * per_slope)
-    normal, covered = vector_at(later, k), at(later, COVERED, k)
+    normal, covered = vector_at(work, k), at(work, COVERED, k)
     cosine = inner(gradient, normal) * per_slope / (np.sqrt(inner(normal, normal)) + TINY)
     uncovered = share - _overlap(share, covered, cosine)
-    put(own, 0, k, uncovered)
-    put(later, COVERED, k, covered + uncovered)
-    put_vector(later, k, vector_sum(normal, share * (1.0 - share) * per_slope, gradient))
+    put(work, OWN, k, uncovered)
+    put(work, COVERED, k, covered + uncovered)
+    put_vector(work, k, vector_sum(normal, share * (1.0 - share) * per_slope, gradient))
 
 
-def _add_row(own: np.ndarray, n: int, out: np.ndarray, c: int, start: int) -> None:
+def _cover_row(level: np.ndarray, start: int, strides: tuple, work: np.ndarray) -> None:
     # omp simd
-    for k in range(n):
-        put(out, c, start + k, at(out, c, start + k) + at(own, 0, k))
+    for k in range(work.shape[1]):
+        _cover_cell(level, start + k, strides, work, k)
+
+
+def _add_row(work: np.ndarray, out: np.ndarray, c: int, start: int) -> None:
+    # omp simd
+    for k in range(work.shape[1]):
+        put(out, c, start + k, at(out, c, start + k) + at(work, OWN, k))
 
 
 def _fractions_of_row(
-    levels: list, targets: np.ndarray, start: int, n: int, strides: tuple, out: np.ndarray
+    levels: list, targets: np.ndarray, start: int, strides: tuple, work: np.ndarray, out: np.ndarray
 ) -> None:
-    later, own = np.zeros((COVERED + 1, n)), np.empty((1, n))
+    n = work.shape[1]
+    for c in range(OWN):
+        # omp simd
+        for k in range(n):
+            put(work, c, k, 0.0)
     for c in range(out.shape[0]):
         # omp simd
         for k in range(n):
             put(out, c, start + k, 0.0)
     for count in range(len(levels)):
         phase = len(levels) - 1 - count
-        level = levels[phase]
-        # omp simd
-        for k in range(n):
-            _cover_cell(level, start + k, strides, later, k, own)
+        _cover_row(levels[phase], start, strides, work)
         if targets[phase] >= 0:
-            _add_row(own, n, out, targets[phase], start)
+            _add_row(work, out, targets[phase], start)
     # omp simd
     for k in range(n):
-        put(own, 0, k, 1.0 - at(later, COVERED, k))
+        put(work, OWN, k, 1.0 - at(work, COVERED, k))
     if targets[len(levels)] >= 0:
-        _add_row(own, n, out, targets[len(levels)], start)
+        _add_row(work, out, targets[len(levels)], start)
     for c in range(out.shape[0]):
         # omp simd
         for k in range(n):
@@ -106,8 +112,10 @@ def fractions(levels: list, targets: np.ndarray, layout: tuple, out: np.ndarray)
     """
     rows, n, strides = layout
     # omp parallel for schedule(static)
-    for r in range(len(rows)):
-        _fractions_of_row(levels, targets, rows[r], n, strides, out)
+    for group in range(groups_in(rows)):
+        work = np.empty((OWN + 1, n))
+        for r in rows_in(group, rows):
+            _fractions_of_row(levels, targets, rows[r], strides, work, out)
 
 
 def _slope_cell(
@@ -164,9 +172,9 @@ def _take_mean(field: np.ndarray, shares: np.ndarray, i: int, strides: tuple, to
 
 
 def _extend_row(
-    field: np.ndarray, shares: np.ndarray, start: int, n: int, strides: tuple, clear: bool
+    field: np.ndarray, shares: np.ndarray, start: int, strides: tuple, clear: bool, nearby: np.ndarray
 ) -> None:
-    nearby = np.empty((1, n))
+    n = nearby.shape[1]
     # omp simd
     for k in range(n):
         _nearby_cell(shares, start + k, strides, nearby, k)
@@ -183,21 +191,22 @@ def _extend_row(
 def extend(field: np.ndarray, shares: np.ndarray, layout: tuple, clear: bool) -> None:
     """A cell with no share takes the mean of its neighbours that have one. With none, `clear` zeroes it."""
     rows, n, strides = layout
-    # omp parallel for schedule(static, 16)
-    for r in range(len(rows)):
-        if row_min(shares, 0, rows[r], n) == 0.0:
-            _extend_row(field, shares, rows[r], n, strides, clear)
+    # omp parallel for schedule(dynamic, 4)
+    for group in range(groups_in(rows)):
+        nearby = np.empty((1, n))
+        for r in rows_in(group, rows):
+            if row_min(shares, 0, rows[r], n) == 0.0:
+                _extend_row(field, shares, rows[r], strides, clear, nearby)
 
 
 # pythran export clear_outside(float64[:,:] order(C), float64[:,:] order(C))
 def clear_outside(packed: np.ndarray, shares: np.ndarray) -> None:
     """Zero the cells that have no share."""
     # omp parallel for schedule(static)
-    for c in range(packed.shape[0]):
-        # omp simd
-        for p in range(packed.shape[1]):
-            value = at(packed, c, p)
-            put(packed, c, p, value if at(shares, 0, p) > 0.0 else 0.0)
+    for p in range(packed.shape[1]):
+        if at(shares, 0, p) == 0.0:
+            for c in range(packed.shape[0]):
+                put(packed, c, p, 0.0)
 
 
 # pythran export add_weighted(float64[:,:] order(C), float64[:,:] order(C), float, (int64[:], int, (int, int, int)), bool, float64[:,:] order(C))
@@ -220,39 +229,53 @@ def add_weighted(
                     put(out, c, i, factor * at(shares, 0, i) * at(field, c, i))
 
 
-def _weighted_row(field: np.ndarray, c: int, shares: np.ndarray, start: int, n: int) -> float:
-    line = np.empty((1, n))
-    # omp simd
-    for k in range(n):
-        put(line, 0, k, at(field, c, start + k) * at(shares, 0, start + k))
+def _weighted_sum_in(group: int, field: np.ndarray, c: int, shares: np.ndarray, layout: tuple) -> float:
+    rows, n, _ = layout
+    line = np.zeros((1, n))
+    for r in rows_in(group, rows):
+        start = rows[r]
+        # omp simd
+        for k in range(n):
+            put(line, 0, k, at(line, 0, k) + at(field, c, start + k) * at(shares, 0, start + k))
     return row_sum(line, 0, 0, n)
 
 
 # pythran export weighted_sums(float64[:,:] order(C), float64[:,:] order(C), (int64[:], int, (int, int, int)))
 def weighted_sums(field: np.ndarray, shares: np.ndarray, layout: tuple) -> np.ndarray:
     """One for each component."""
-    rows, n, _ = layout
-    sums = np.empty((len(rows), field.shape[0]))
+    sums = np.empty((groups_in(layout[0]), field.shape[0]))
     # omp parallel for schedule(static)
-    for r in range(len(rows)):
+    for group in range(len(sums)):
         for c in range(field.shape[0]):
-            put(sums, r, c, _weighted_row(field, c, shares, rows[r], n))
+            put(sums, group, c, _weighted_sum_in(group, field, c, shares, layout))
     return sums.sum(axis=0)
+
+
+def _widen_cell(value: float, share: float, lines: np.ndarray, k: int) -> None:
+    least, most = at(lines, 0, k), at(lines, 1, k)
+    low, high = value if share > 0.0 else least, value if share > 0.0 else most
+    put(lines, 0, k, low if low < least else least)
+    put(lines, 1, k, high if high > most else most)
+
+
+def _range_in(group: int, field: np.ndarray, shares: np.ndarray, layout: tuple) -> tuple:
+    rows, n, _ = layout
+    lines = np.empty((2, n))
+    for k in range(n):
+        lines[0, k], lines[1, k] = np.inf, -np.inf
+    for r in rows_in(group, rows):
+        start = rows[r]
+        # omp simd
+        for k in range(n):
+            _widen_cell(at(field, 0, start + k), at(shares, 0, start + k), lines, k)
+    return row_min(lines, 0, 0, n), row_max(lines, 1, 0, n)
 
 
 # pythran export range_within(float64[:,:] order(C), float64[:,:] order(C), (int64[:], int, (int, int, int)))
 def range_within(field: np.ndarray, shares: np.ndarray, layout: tuple) -> tuple:
     """The least and the most of a scalar field, over the cells that have a share."""
-    rows, n, _ = layout
-    least, most = np.empty(len(rows)), np.empty(len(rows))
+    least, most = np.empty(groups_in(layout[0])), np.empty(groups_in(layout[0]))
     # omp parallel for schedule(static)
-    for r in range(len(rows)):
-        line = np.empty((2, n))
-        start = rows[r]
-        # omp simd
-        for k in range(n):
-            value, is_inside = at(field, 0, start + k), at(shares, 0, start + k) > 0.0
-            put(line, 0, k, value if is_inside else np.inf)
-            put(line, 1, k, -value if is_inside else np.inf)
-        least[r], most[r] = row_min(line, 0, 0, n), -row_min(line, 1, 0, n)
+    for group in range(len(least)):
+        least[group], most[group] = _range_in(group, field, shares, layout)
     return least.min(), most.max()

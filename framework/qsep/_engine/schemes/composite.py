@@ -5,6 +5,8 @@ Move.      ψⁿ⁺¹ = ψⁿ at X − Δt w̃, for each phase's level set, and 
 Flow.      σ* and χⁿ⁺¹ in each solid, as `loads_first.py` has it. The solids in a cell share its strain
 Project.   σⁿ⁺¹ = σ* + Δt C : D, with the w and the box's motion for which ∇·Σ f σⁿ⁺¹ = 0
 Extend.    Each solid's values, one cell beyond its surface
+
+With `time.imbalance`, Flow and Project are repeated, as `passes.py` has it.
 """
 
 from dataclasses import replace
@@ -23,6 +25,7 @@ from ..control import Limits
 from ..elasticity.projection import FEW_TRIES, Balance, speed_of
 from ..elasticity.varying_projection import WORK_COMPONENTS, Problem, VaryingProjection
 from ..flow import start_stress
+from ..passes import Unbalanced
 from ..phases.blend import Blend, clear_outside, packed_share
 from ..phases.breakage import Breakage
 from ..phases.closure import Closure
@@ -55,19 +58,23 @@ class Composite(Forecasting):
         self._pace, self._slowing = 0.0, 1.0
         self.breakage = Breakage(sample.block, self.mixture)
 
-    def attempt(self, now: Instant, end: float) -> Outcome:
-        step, velocity = self.foresee(now, end)
-        self._move_surfaces(now, step, velocity)
+    def make_pass(self, now: Instant, step: Step, velocity: np.ndarray) -> Outcome | Unbalanced:
         tally, state, usage = self.carry_and_relax(step, velocity)
         self.forecast.forget()  # The projection overwrites its copy.
-        step, balance = self._project(step, velocity)
+        problem = self._project(step, velocity)
+        speed = speed_of(self.sample, problem.velocity, step.after)
+        balance = Balance(speed, problem.iterations, problem.residual, problem.imbalance)
+        step = self.loading.corrected(step, problem.increment)
+        if balance.imbalance > self.passes.allowed:
+            return Unbalanced(step, balance)
+        self._load(problem)
         self._extend(self.sample.next)
         after = self.loading.conclude_with(step, now, self._mean_stress(self.sample.next))
         volume = state.get(SOLID_FRACTION.name, 1.0) or 1.0
         in_solid = replace(tally, rate=tally.rate / volume, square_rate=tally.square_rate / volume)
         return Outcome(step, now, after, in_solid, balance, state, usage)
 
-    def _move_surfaces(self, now: Instant, step: Step, velocity: np.ndarray) -> None:
+    def move_surfaces(self, now: Instant, step: Step, velocity: np.ndarray) -> None:
         self.advection.move(self.mixture.levels, self.chunks, velocity, step)
         self.mixture.keep_slopes(
             self.sample.now, self.sample.next, velocity, step.length * step.middle.to_cells
@@ -102,14 +109,13 @@ class Composite(Forecasting):
         total = sum(packed_share(chunk, solid) for solid in solids)
         np.divide(out, total, out=out, where=np.greater(total, 0))
 
-    def _project(self, step: Step, forecast: np.ndarray) -> tuple[Step, Balance]:
+    def _project(self, step: Step, forecast: np.ndarray) -> Problem:
         sample, loading = self.sample, self.loading
         if forecast is not sample.next_velocity:
             sample.next_velocity[...] = forecast
         correction = partial(loading.motion.correction, step.end)
-        stresses = self._stresses(sample.next)
         problem = Problem(
-            stresses,
+            self._stresses(sample.next),
             sample.next_velocity,
             step.increment,
             step.length,
@@ -117,18 +123,18 @@ class Composite(Forecasting):
             step.walls,
             correction,
             self._slowing,
+            self.passes.allowed,
         )
         try:
             self.projection.solve(problem)
         except SolveError as error:
             raise Rejected(str(error).rstrip("."), 0.5, tries=FEW_TRIES) from None
-        # The load is by the T that was solved with, which the corrected one differs from only a little.
-        for elasticity, stress in zip(self.elasticities, stresses):
-            elasticity.load(stress, problem.velocity, step.length, problem.increment, step.after)
-        balance = Balance(
-            speed_of(sample, problem.velocity, step.after), problem.iterations, problem.residual
-        )
-        return loading.corrected(step, problem.increment), balance
+        return problem
+
+    def _load(self, problem: Problem) -> None:
+        """By the T that was solved with, which the corrected one differs from only a little."""
+        for elasticity, stress in zip(self.elasticities, problem.stresses):
+            elasticity.load(stress, problem.velocity, problem.length, problem.increment, problem.geometry)
 
     def _extend(self, arrays: dict[str, np.ndarray]) -> None:
         mixture = self.mixture
@@ -154,14 +160,15 @@ class Composite(Forecasting):
         sample = self.sample
         self.mixture.locate(sample.now)
         super().settle()
-        shift, still = sample.next_velocity, np.zeros((3, 3))
-        shift.fill(0.0)
+        sample.next_velocity.fill(0.0)
+        problem = Problem(
+            self._stresses(sample.now), sample.next_velocity, np.zeros((3, 3)), 1.0, sample.geometry
+        )
         try:
-            self.projection.solve(Problem(self._stresses(sample.now), shift, still, 1.0, sample.geometry))
+            self.projection.solve(problem)
         except SolveError as error:
             raise RunError(f"The stress cannot be settled: {error}") from None
-        for elasticity, stress in zip(self.elasticities, self._stresses(sample.now)):
-            elasticity.load(stress, shift, 1.0, still, sample.geometry)
+        self._load(problem)
         self._extend(sample.now)
 
     def accept(self, outcome: Outcome) -> None:
@@ -199,5 +206,5 @@ class Composite(Forecasting):
         return super().limits(spec)._replace(takes_jumps=True)
 
     @classmethod
-    def extra_components(cls, spec: Spec) -> int:
+    def extra_components(cls, spec: Spec) -> float:
         return super().extra_components(spec) + mixture_components(spec) + WORK_COMPONENTS

@@ -56,7 +56,7 @@ class Explicit(Scheme):
         return solver_bytes(spec, ranks, staggered=False)
 
     @classmethod
-    def extra_components(cls, spec: Spec) -> int:
+    def extra_components(cls, spec: Spec) -> float:
         return work_components(state_in(spec))
 
     def _relax_and_carry(self, step: Step) -> Tally:

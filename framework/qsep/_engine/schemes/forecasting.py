@@ -1,14 +1,18 @@
 """What the default scheme keeps from step to step, with phases or without."""
 
+from abc import abstractmethod
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ..._interfaces.transform import Instant, Motion
 from ..._spec.spec import Spec
-from ..._values.fields import EARLIER_VELOCITY, Field
+from ..._values.fields import EARLIER_VELOCITY, Field, Rank
 from ..elasticity.solving import solver_bytes
 from ..forecast import Forecast, trust_for
+from ..passes import Passes, Unbalanced, repeats_passes
+from ..precision import share_of_a_double
 from ..sample import Sample
 from ..step import Step
 from .loads_first import LoadsFirst, is_second_order
@@ -28,9 +32,26 @@ class Forecasting(LoadsFirst):
     def __init__(self, spec: Spec, sample: Sample, motion: Motion) -> None:
         super().__init__(spec, sample, motion)
         self.forecast = Forecast(sample, self.loading.walls)
+        self.passes = Passes(spec, sample, self.loading)
         self._crossing_time = spec.grid.smallest_spacing / self.elasticity.shear_wave_speed
 
-    def foresee(self, now: Instant, end: float) -> tuple[Step, np.ndarray]:
+    def attempt(self, now: Instant, end: float) -> Outcome:
+        step, velocity = self._foresee(now, end)
+        self.move_surfaces(now, step, velocity)
+        self.passes.begin()
+        while isinstance(outcome := self.make_pass(now, step, velocity), Unbalanced):
+            step, velocity = self.passes.forecast(outcome)
+        iterations = self.passes.iterations + outcome.balance.iterations
+        return replace(outcome, balance=replace(outcome.balance, iterations=iterations))
+
+    def move_surfaces(self, now: Instant, step: Step, velocity: np.ndarray) -> None:
+        """Those of any phases."""
+
+    @abstractmethod
+    def make_pass(self, now: Instant, step: Step, velocity: np.ndarray) -> Outcome | Unbalanced:
+        """Flow by this forecast, and project."""
+
+    def _foresee(self, now: Instant, end: float) -> tuple[Step, np.ndarray]:
         """The box's motion, and the velocity of the middle of the step."""
         forecast, dt = self.forecast, end - now.time
         step = self.loading.step(forecast.instant(now, dt), end)
@@ -77,6 +98,11 @@ class Forecasting(LoadsFirst):
             self.settle()
         else:
             self.forecast.restore(memory)
+
+    @classmethod
+    def extra_components(cls, spec: Spec) -> float:
+        last_answer = Rank.VECTOR.size * share_of_a_double(spec) * repeats_passes(spec)
+        return super().extra_components(spec) + last_answer
 
     @classmethod
     def solver_bytes(cls, spec: Spec, ranks: int) -> float:

@@ -71,6 +71,6 @@ class Graded(Composite):
         self.sample.block.fill_cells(self.mixture.excess, depth=1)
 
     @classmethod
-    def extra_components(cls, spec: Spec) -> int:
+    def extra_components(cls, spec: Spec) -> float:
         graded = sum(solid.is_graded for solid in solids_in(spec))
         return super().extra_components(spec) + EXCESS_COMPONENTS * graded

@@ -69,7 +69,7 @@ class Inertial(LoadsFirst):
         return _WAVE_SAFETY * _wave_limit(self.spec, self.elasticity, self.sample.geometry)
 
     @classmethod
-    def extra_components(cls, spec: Spec) -> int:
+    def extra_components(cls, spec: Spec) -> float:
         return super().extra_components(spec) + Rank.VECTOR.size
 
     @classmethod

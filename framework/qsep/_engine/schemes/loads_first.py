@@ -89,7 +89,7 @@ class LoadsFirst(Scheme):
         return SECOND_ORDER if is_second_order(spec) else FIRST_ORDER
 
     @classmethod
-    def extra_components(cls, spec: Spec) -> int:
+    def extra_components(cls, spec: Spec) -> float:
         return len(diffusing(state_in(spec))) + work_components(state_in(spec))
 
     def _survey(self) -> None:

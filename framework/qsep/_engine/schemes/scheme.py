@@ -132,7 +132,7 @@ class Scheme(ABC):
         return 0.0
 
     @classmethod
-    def extra_components(cls, spec: Spec) -> int:
+    def extra_components(cls, spec: Spec) -> float:
         """Of the fields that it keeps beside the sample's."""
         return 0
 
