@@ -27,7 +27,8 @@ STRAINS = np.arange(1, 11) * 0.005 / math.sqrt(2)  # xz, of the tensor.
 # FANS is for small strains, so qsep's strength and strains are scaled down by this.
 SMALL = 0.01
 ALLOWED = 0.005
-FANS_TOLERANCES, OUR_TOLERANCES = (0.3, 0.1, 0.03, 0.01, 3e-3, 1e-3), (0.3, 0.1, 0.03, 0.01, 3e-3, 1e-3)
+FANS_TOLERANCES = (0.9, 0.7, 0.5, 0.3, 0.1, 0.03)
+OUR_IMBALANCES = (0.02, 0.014, 0.01, 0.007, 0.005, 0.003, 0.002, 0.001)
 
 # The seconds that a whole process took, and the mean stress at each strain.
 Found = tuple[float, np.ndarray]
@@ -92,7 +93,7 @@ class Race:
             found = np.sort([file[name][()].flat[4] for name in names if name.endswith("stress_average")])
         return seconds, 1e9 * found[finer - 1 :: finer] / math.sqrt(2)
 
-    def ours(self, tolerance: float) -> Found:
+    def ours(self, imbalance: float) -> Found:
         j2 = {"friction": 0, "dilatancy": 0, "cohesion": SMALL * STRENGTH, "hardening": HARDENING}
         rate = SMALL * STRAINS[0]
         settings = {
@@ -101,7 +102,7 @@ class Race:
             "plasticity": {"kind": "drucker_prager", **j2},
             "phases": [{"shape": {"kind": "file", "path": "pore.npy", "label": 1}, "material": "void"}],
             "transform": {"kind": "velocity_gradient", "matrix": [[0, 0, rate], [0, 0, 0], [rate, 0, 0]]},
-            "time": {"end": len(STRAINS), "tolerance": tolerance},
+            "time": {"end": len(STRAINS), "step": 1, "tolerance": 0.1, "imbalance": imbalance},
             # Like FANS, it lands on each strain and stores only the means.
             "output": {"frames": len(STRAINS), "fields": [], "checkpoint_every": None},
         }
@@ -128,9 +129,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("program", type=Path, help="FANS, with its own mpiexec beside it")
     parser.add_argument("--cells", type=int, default=64)
-    parser.add_argument("--reference", type=float, default=1e-3)
+    parser.add_argument("--reference", type=float, default=1e-2)
     parser.add_argument("--theirs", type=float, nargs="+", default=FANS_TOLERANCES, help="tolerances to try")
-    parser.add_argument("--ours", type=float, nargs="+", default=OUR_TOLERANCES, help="likewise")
+    parser.add_argument("--ours", type=float, nargs="+", default=OUR_IMBALANCES, help="imbalances to try")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         race = Race(options.program.resolve(), options.cells, Path(folder))

@@ -82,9 +82,9 @@ def test_eight_steps_agree_with_fans(inclusion, tmp_path):
 def glass(end=4e5, phases=(), **time):
     chi = {"kind": "random", "mean": 620, "std": 15, "seed": 3, "correlation_length": "1.5 cells"}
     return spec(
-        grid={"cells": [20, 3, 10], "size": [0.002, 0.001, 0.01]},
+        grid={"cells": [14, 3, 14], "size": [0.014, 0.003, 0.014]},
         plasticity={"kind": "stz", "diffusion_length": "1.5 cells"},
-        transform={"kind": "simple_shear", "rate": 1e-6 / T_S},
+        transform={"kind": "simple_shear", "rate": 2e-6 / T_S},
         initial={"chi": chi},
         phases=list(phases),
         time={"end": end * T_S, **time},
@@ -101,7 +101,7 @@ def test_a_glass_takes_long_steps_nearer_to_short_ones():
     assert np.abs(repeated - fine).max() < 0.5 * np.abs(once - fine).max()
 
 
-@pytest.mark.parametrize("phases", [[], [void("cylinder", axis="y", radius=5e-4)]], ids=["uniform", "void"])
+@pytest.mark.parametrize("phases", [[], [void("cylinder", axis="y", radius=2e-3)]], ids=["uniform", "void"])
 def test_ranks_and_a_resume_across_a_remap_change_nothing(phases, tmp_path):
     def case(end):
         return glass(end, phases, imbalance=2e-4, tolerance=0.01)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .._spec.sections import tightest_tolerance
 from .._spec.spec import Spec, state_in
 
 # On fewer cells, Python's overhead hides the gain.
@@ -20,8 +21,7 @@ def precision_of(spec: Spec) -> type:
         return np.float32 if time.precision == "single" else np.float64
     pays = math.prod(spec.grid.cells) >= _FEWEST_CELLS and time.scheme != "inertial"
     fits = all(abs(math.log10(field.typical_size)) <= _MOST_DECADES for field in state_in(spec))
-    tolerance = min(time.tolerance, time.imbalance or 1.0)
-    return np.float32 if pays and fits and tolerance >= _TIGHTEST_TOLERANCE else np.float64
+    return np.float32 if pays and fits and tightest_tolerance(time) >= _TIGHTEST_TOLERANCE else np.float64
 
 
 def share_of_a_double(spec: Spec) -> float:

@@ -44,6 +44,10 @@ class Stepping(Section):
         return self
 
 
+def tightest_tolerance(time: Stepping) -> float:
+    return min(time.tolerance, time.imbalance or 1.0)
+
+
 class Output(Section):
     """What to store."""
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._base.errors import RunError
 from ..._interfaces.transform import Motion
+from ..._spec.sections import tightest_tolerance
 from ..._spec.spec import Spec, solids_in
 from ..control import Usage
 from ..elasticity.cell_moduli import CellModuli
@@ -29,7 +30,7 @@ class Graded(Composite):
         self._moduli = [(solid, CellModuli(solid, sample)) for solid in sample.solids if solid.is_graded]
         for solid, moduli in self._moduli:
             self.elasticities[solid.number] = GradedElasticity(solid, sample, moduli, self.projection.work)
-            self.flows[solid.number] = GradedFlow(solid, sample, moduli, spec.time.tolerance)
+            self.flows[solid.number] = GradedFlow(solid, sample, moduli, tightest_tolerance(spec.time))
         self._time = 0.0
 
     def carry_and_relax(self, step: Step, velocity: np.ndarray) -> tuple[Tally, dict[str, float], Usage]:
