@@ -10,6 +10,7 @@ import qsep
 from helpers import FULL
 from kernel_cases import GRIDS, PRECISIONS, Case, close
 from qsep._base.compiled import check_cpu
+from qsep._base.row_sums import LANES, part_of_row
 from qsep._base.tensors import congruence, inverse_of, matrix_exp, matrix_log, to_matrix, to_six
 from qsep._engine import tally_kernels
 from qsep._engine.chunks import chunks_of
@@ -47,6 +48,13 @@ def test_sums(either):
     case.block.combine(0.3, x, 0.0, doubles)
     case.block.combine(2.0, doubles, 0.0, y)
     case.close(case.plain(y), 0.6 * plain_x)
+
+
+@pytest.mark.parametrize("n", [1, 7, 8, 9, 16, 45, 50])
+def test_the_parts_of_a_row_are_whole_vectors_that_cover_it(n):
+    parts = [range(*part_of_row(part, n)) for part in range(2)]
+    assert {*parts[0], *parts[1]} == set(range(n))
+    assert n < LANES or (len(parts[0]) % LANES == 0 and len(parts[1]) in (0, LANES))
 
 
 def test_a_summary_and_clipping(case):

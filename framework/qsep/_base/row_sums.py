@@ -10,6 +10,8 @@ from qsep.indexing import at
 
 # This many rows share their scratch, and can be summed side by side, as vectors, before one sum along them.
 GROUP = 16
+# The float32s in the shortest vector that a loop may end with.
+LANES = 8
 
 
 def groups_in(rows: np.ndarray) -> int:
@@ -18,6 +20,18 @@ def groups_in(rows: np.ndarray) -> int:
 
 def rows_in(group: int, rows: np.ndarray) -> range:
     return range(group * GROUP, min((group + 1) * GROUP, len(rows)))
+
+
+def part_of_row(part: int, n: int) -> tuple:
+    """Where part 0 or 1 starts and ends, for a loop that may do a cell twice.
+
+    The first is whole vectors. The second is one more that overlaps them, where lone cells would each cost as
+    much as a vector.
+    """
+    whole = n - n % LANES
+    if part == 0:
+        return (0, whole)
+    return (n - LANES if 0 < whole < n else whole, n)
 
 
 def _fold(step, first: float, x: np.ndarray, y: np.ndarray, c: int, start: int, n: int) -> tuple:  # type: ignore[no-untyped-def]

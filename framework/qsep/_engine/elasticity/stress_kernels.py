@@ -24,6 +24,7 @@ from qsep._base.cell_algebra import (
     tensor_from,
     tensor_like,
 )
+from qsep._base.row_sums import part_of_row
 from qsep._base.stencil import velocity_gradient
 from qsep.indexing import at, like, put, ratio
 
@@ -144,17 +145,19 @@ def carry_by_midpoint(
     )
     # omp parallel for schedule(static)
     for r in range(len(rows)):
-        # A loop for each choice, so that neither tests it.
-        if unconvect:
-            row = (rows[r], r * n, strides, cell_law, True)
-            # omp simd
-            for k in range(n):
-                _midpoint_cell(w, row, k, start, rate, trial, out)
-        else:
-            row = (rows[r], r * n, strides, cell_law, False)
-            # omp simd
-            for k in range(n):
-                _midpoint_cell(w, row, k, start, rate, trial, out)
+        for part in range(2):
+            first, last = part_of_row(part, n)
+            # A loop for each choice, so that neither tests it.
+            if unconvect:
+                row = (rows[r], r * n, strides, cell_law, True)
+                # omp simd
+                for k in range(first, last):
+                    _midpoint_cell(w, row, k, start, rate, trial, out)
+            else:
+                row = (rows[r], r * n, strides, cell_law, False)
+                # omp simd
+                for k in range(first, last):
+                    _midpoint_cell(w, row, k, start, rate, trial, out)
 
 
 def _release_cell(

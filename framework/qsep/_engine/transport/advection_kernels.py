@@ -3,7 +3,7 @@
 import numpy as np
 
 from qsep._base.cell_algebra import matrix_like, put_vector, times, vector_at
-from qsep._base.row_sums import groups_in, row_max, rows_in
+from qsep._base.row_sums import groups_in, part_of_row, row_max, rows_in
 from qsep._base.stencil import centre_velocity, second_differences
 from qsep.indexing import XX, YY, ZZ, at, clip, like, put, ratio
 
@@ -24,9 +24,11 @@ def at_centres(w: np.ndarray, layout: tuple, matrix: np.ndarray, packed: np.ndar
     # omp parallel for schedule(static)
     for r in range(len(rows)):
         start = rows[r]
-        # omp simd
-        for k in range(n):
-            _centre_cell(w, start + k, strides, cell_matrix, packed, r * n + k)
+        for part in range(2):
+            first, last = part_of_row(part, n)
+            # omp simd
+            for k in range(first, last):
+                _centre_cell(w, start + k, strides, cell_matrix, packed, r * n + k)
 
 
 def _keep_greater(value: float, line: np.ndarray, k: int) -> None:
@@ -140,15 +142,17 @@ def advect(
         # omp parallel for schedule(static)
         for r in range(len(rows)):
             row = (c, rows[r], nearby_rows[r], r * n, law)
-            # A loop for each choice, so that neither tests it.
-            if second_order:
-                # omp simd
-                for k in range(n):
-                    _advect_cell(f, nearby, moves, row, k, True, packed)
-            else:
-                # omp simd
-                for k in range(n):
-                    _advect_cell(f, nearby, moves, row, k, False, packed)
+            for part in range(2):
+                first, last = part_of_row(part, n)
+                # A loop for each choice, so that neither tests it.
+                if second_order:
+                    # omp simd
+                    for k in range(first, last):
+                        _advect_cell(f, nearby, moves, row, k, True, packed)
+                else:
+                    # omp simd
+                    for k in range(first, last):
+                        _advect_cell(f, nearby, moves, row, k, False, packed)
 
 
 def _checkering_cell(f: np.ndarray, i: int, strides: tuple, line: np.ndarray, k: int) -> None:
