@@ -113,3 +113,14 @@ def test_the_sdist_of_a_built_checkout_has_the_source_and_nothing_built(tmp_path
         names = {name.partition("/")[2] for name in sdist.getnames()}
     assert {name for name in names if "/" in name} == {"framework/qsep/kernels.py"}
     assert "build_kernels.py" in names
+
+
+def test_an_export_of_reals_is_built_in_both_precisions():
+    text = "# pythran export f(real[:], real)\n# pythran export real_part(float)\nreal = 1\n"
+    assert build_kernels.in_both_precisions(text).splitlines() == [
+        "# pythran export f(float64[:], float64)",
+        "# pythran export real_part(float)",
+        "real = 1",
+        "",
+        "# pythran export f(float32[:], float32)",
+    ]

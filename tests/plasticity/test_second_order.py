@@ -92,6 +92,18 @@ def test_stz_takes_the_trapezoid_step(volume, step, update):
     np.testing.assert_allclose(cells.stiffness, stiffness, rtol=1e-4)
 
 
+@pytest.mark.parametrize("update", [Stz.relax_to_second_order, Stz.relax_explicitly])
+@pytest.mark.parametrize("step", [T_S, 200 * T_S, 1000 * T_S])
+def test_the_stz_kernels_in_single_precision_lose_only_its_digits(step, update):
+    (model, double), (_, single) = stz_cells(step), stz_cells(step)
+    before, single.precision = double.state["chi"].copy(), np.float32
+    for cells in (double, single):
+        update(model, cells)
+    assert 0 < np.abs(single.plastic_strain - double.plastic_strain).max() * TWICE_SHEAR < 2e-6 * S_Y
+    heating = double.state["chi"] - before
+    np.testing.assert_allclose(single.state["chi"] - before, heating, rtol=0, atol=2e-5 * heating.max())
+
+
 @pytest.mark.parametrize("update", [Stz.relax_to_second_order, qsep.DeviatoricModel.relax_to_second_order])
 @pytest.mark.parametrize("step", [1000 * T_S, 1e4])
 def test_a_cell_does_not_depend_on_its_strip(step, update):

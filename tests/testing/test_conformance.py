@@ -286,6 +286,9 @@ class Borrowed(qsep.LinearSolver):
     def takes_staggered(self, setting):
         return self.fault in ("", "compact", "hourglass")
 
+    def takes_single(self, setting):
+        return self.fault in ("", "compact", "unscaled")
+
     def bind(self, setting, block):
         solve, seen = qsep.installed(qsep.LinearSolver)["fft"]().bind(setting, block), []
 
@@ -293,6 +296,8 @@ class Borrowed(qsep.LinearSolver):
             seen.append(operator)
             if self.fault == "transposed":
                 operator = qsep.ElasticOperator(block, operator.material, operator.matrix.T)
+            if self.fault == "unscaled":
+                operator = qsep.ElasticOperator(block, operator.material, operator.matrix)
             if self.fault == "compact":
                 operator = operator.compact()
             report = solve(seen[0] if self.fault == "stale" else operator, field, size)
@@ -357,6 +362,7 @@ FAULTY = [
     (testing.check_boundary, Shuttle(fault="recedes"), "the same corner"),
     (testing.check_boundary, Shuttle(fault="no step"), "longest_step must be positive"),
     (testing.check_solver, Borrowed(fault="compact"), "solve the staggered operator"),
+    (testing.check_solver, Borrowed(fault="unscaled"), "in single precision"),
     (testing.check_solver, Borrowed(fault="hourglass"), "hourglass modes"),
     (testing.check_model, ConvertsTwice, "stored as JSON"),
     (testing.check_transform, Wobble(fault="chain rule"), "^dT/dt must match"),

@@ -1,5 +1,7 @@
 """The `qsep` command. Each command imports what it needs, so that `--help` is quick."""
 
+import atexit
+import gc
 import io
 import sys
 from pathlib import Path
@@ -185,6 +187,7 @@ pictures.register(app)
 
 
 def main() -> None:
+    atexit.register(gc.freeze)  # A last collection would only visit every module's objects.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A legacy locale has no χ.
     with no_rank_left_waiting(sys.argv[1:]):

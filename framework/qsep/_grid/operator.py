@@ -47,6 +47,7 @@ class ElasticOperator:
         self.weights[_NORMAL] += shear * laplacian
         # One over the square of the physical distance between planes of cells, along each axis.
         self.strengths = laplacian[_NORMAL]
+        self._unit = 1.0
 
     @property
     def diagonal(self) -> np.ndarray:
@@ -62,16 +63,24 @@ class ElasticOperator:
 
     def on(self, block: Block) -> "ElasticOperator":
         """The same operator on another grid of the same box."""
-        return ElasticOperator(block, self.material, self.matrix, self.staggered)
+        return ElasticOperator(block, self.material, self.matrix, self.staggered)._over(self._unit)
 
     def compact(self) -> "ElasticOperator":
         """The compact operator of the same material and box."""
-        return ElasticOperator(self.block, self.material, self.matrix) if self.staggered else self
+        if not self.staggered:
+            return self
+        return ElasticOperator(self.block, self.material, self.matrix)._over(self._unit)
 
-    def _in_units_of(self, unit: float) -> "ElasticOperator":
-        """A / unit."""
+    def _in_range(self) -> tuple["ElasticOperator", float]:
+        """A / unit, and a unit that keeps the forces within the range of the block's precision."""
+        if self.block.precision is np.float64:
+            return self, 1.0
+        unit = float(np.abs(self.weights).max()) or 1.0
+        return self._over(unit), unit
+
+    def _over(self, unit: float) -> "ElasticOperator":
         scaled = copy.copy(self)
-        scaled.weights = self.weights / unit
+        scaled.weights, scaled._unit = self.weights / unit, self._unit * unit
         return scaled
 
     def relax(

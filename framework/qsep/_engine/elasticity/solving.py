@@ -68,11 +68,8 @@ class Solver:
         self.is_exact: bool = getattr(self.solve, "exact", False)
 
     def prepare(self, operator: ElasticOperator) -> None:
-        self._physical = self.operator = operator
-        self.unit = 1.0
-        if self._block.precision is not np.float64:
-            self.unit = float(np.abs(operator.weights).max()) or 1.0
-            self.operator = operator._in_units_of(self.unit)
+        self._physical = operator
+        self.operator, self.unit = operator._in_range()
 
     def __call__(self, field: np.ndarray, size: float) -> tuple[int, float]:
         """As a `Solve` does."""
