@@ -51,6 +51,13 @@ def measure(case: dict[str, Any], overrides: Any = None, ranks: int = 1, threads
     return {**max(reports, key=len), "peak": max(report["peak"] for report in reports)}
 
 
+def timed(command: list[object], folder: Path, **variables: str) -> float:
+    """The seconds that a whole process takes."""
+    start, words = time.perf_counter(), list(map(str, command))
+    subprocess.run(words, cwd=folder, env=os.environ | variables, check=True, stdout=subprocess.DEVNULL)
+    return time.perf_counter() - start
+
+
 def _report(job: dict[str, Any]) -> None:
     times: list[float] = []
     start = time.perf_counter()

@@ -7,11 +7,8 @@ largest at ten strains, against a run of FANS with `--reference` as its toleranc
 import argparse
 import json
 import math
-import os
-import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,7 +17,7 @@ import h5py
 import numpy as np
 
 import qsep
-from cases import CORES
+from cases import CORES, timed
 
 BULK, SHEAR, STRENGTH, HARDENING = 112.222e9, 37.407e9, 0.85e9, 2e9 / 3
 STRAINS = np.arange(1, 11) * 0.005 / math.sqrt(2)  # xz, of the tensor.
@@ -49,11 +46,7 @@ class Race:
 
     def _timed(self, command: list[object], settings: dict, **variables: str) -> float:
         (self.folder / "case.json").write_text(json.dumps(settings))
-        start, words = time.perf_counter(), list(map(str, command))
-        subprocess.run(
-            words, cwd=self.folder, env=os.environ | variables, check=True, stdout=subprocess.DEVNULL
-        )
-        return time.perf_counter() - start
+        return timed(command, self.folder, **variables)
 
     def fans(self, tolerance: float, finer: int = 1) -> Found:
         solid = {
@@ -137,7 +130,7 @@ def main() -> None:
         race = Race(options.program.resolve(), options.cells, Path(folder))
         race.make_sample()
         _, reference = race.fans(options.reference, finer=2)
-        print("| Code | Tolerance | Error | Time |\n|---|---|---|---|")
+        print("| Code | Tolerance, or imbalance | Error | Time |\n|---|---|---|---|")
         theirs = quickest("FANS", race.fans, options.theirs, reference)
         ours = quickest("qsep", race.ours, options.ours, reference)
     print(f"\nqsep is {theirs / ours:.1f} times as fast. The target is 3.")

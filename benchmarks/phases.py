@@ -5,19 +5,24 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 import qsep
 from cases import CORES, flowing
 from qsep._engine import tally_kernels
-from qsep._engine.elasticity import stress_kernels
+from qsep._engine.chunks import Chunk
+from qsep._engine.elasticity import divergence_kernels, stress_kernels
 from qsep._engine.flow import Flow
 from qsep._engine.schemes.loads_first import LoadsFirst
 from qsep._engine.simulation import Simulation
-from qsep._engine.transport import advection_kernels, diffusion_kernels
+from qsep._engine.transport import advection_kernels
+from qsep._engine.transport.diffusion import Diffusion
 from qsep._grid import field_kernels
 from qsep._grid.ranks import Ranks
 from qsep._running.machine import limited_threads
 
 STEPS = 20
+SCALAR, STRESS = 8, 48  # In bytes.
 spent: Counter[str] = Counter()
 
 
@@ -30,7 +35,6 @@ def timed(owner: Any, name: str, phase: str) -> None:
         spent[phase] += time.perf_counter() - start - (spent.total() - inner)
         return value
 
-    wrapper.exact = getattr(work, "exact", False)
     setattr(owner, name, wrapper)
 
 
@@ -48,22 +52,21 @@ def bandwidth(block: qsep.Block) -> float:
 def main() -> None:
     spec = qsep.Spec.model_validate(flowing(128))
     run = Simulation(spec, Ranks(), CORES)
-    # Each phase, the doubles of a cell that it must read from or write to memory, and its functions.
+    vector = 3 * np.dtype(run.block.precision).itemsize
+    advecting = [(advection_kernels, name) for name in ("at_centres", "advect", "most_checkering")]
+    diffusing = [(Diffusion, name) for name in ("begin", "inflow", "note_flow")] + [(LoadsFirst, "_diffuse")]
+    # Each phase, the bytes of a cell that it must read from or write to memory, and its functions.
     phases = [
-        ("advect", 11, [(advection_kernels, name) for name in ("at_centres", "advect", "most_checkering")]),
-        ("carry and load first", 6, [(stress_kernels, "carry_by_midpoint")]),
-        ("STZ", 2, [(Flow, "relax"), (field_kernels, "unpack")]),
-        ("release and tally", 1, [(stress_kernels, "release"), (tally_kernels, "tally")]),
-        (
-            "diffuse",
-            12,
-            [(diffusion_kernels, "along_links"), (diffusion_kernels, "midway"), (LoadsFirst, "_diffuse")],
-        ),
-        ("divergence", 9, [(stress_kernels, "divergence")]),
-        ("FFT solve", 18, [(run.scheme.projection, "solve")]),
-        ("load", 15, [(stress_kernels, "load")]),
-        ("ghosts", 4, [(qsep.Block, "fill_cells"), (qsep.Block, "fill_corners")]),
-        ("forecast, and all else", 9, [(run, "advance")]),
+        ("advect", STRESS + 2 * SCALAR + vector, [*advecting, (Chunk, "nearby")]),
+        ("carry and load first", STRESS, [(stress_kernels, "carry_by_midpoint")]),
+        ("STZ", 2 * SCALAR, [(Flow, "relax"), (field_kernels, "unpack")]),
+        ("release and tally", SCALAR, [(stress_kernels, "release"), (tally_kernels, "tally")]),
+        ("diffuse", 12 * SCALAR, diffusing),
+        ("divergence", STRESS + vector, [(divergence_kernels, "divergence")]),
+        ("FFT solve", 6 * vector, [(run.scheme.projection, "_solve")]),
+        ("load", 2 * STRESS + vector, [(stress_kernels, "load")]),
+        ("ghosts", 4 * SCALAR, [(qsep.Block, "fill_cells"), (qsep.Block, "fill_corners")]),
+        ("forecast, and all else", 8 * vector, [(run, "advance")]),
     ]
     with limited_threads(CORES):
         rate = bandwidth(run.block)
@@ -78,10 +81,10 @@ def main() -> None:
     per_cell = 1e9 / STEPS / (128 * 128 * 64)
     print(f"\nMemory bandwidth: {rate / 1e9:.0f} GB/s\n")
     print("| Phase | ns a cell | Its memory traffic alone |\n|---|---|---|")
-    for phase, doubles, _ in phases:
-        print(f"| {phase} | {spent[phase] * per_cell:.1f} | {8e9 * doubles / rate:.1f} |")
+    for phase, traffic, _ in phases:
+        print(f"| {phase} | {spent[phase] * per_cell:.1f} | {1e9 * traffic / rate:.1f} |")
     print(
-        f"| a step | {spent.total() * per_cell:.1f} | {8e9 * sum(phase[1] for phase in phases) / rate:.1f} |"
+        f"| a step | {spent.total() * per_cell:.1f} | {1e9 * sum(phase[1] for phase in phases) / rate:.1f} |"
     )
 
 
