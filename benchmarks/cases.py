@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -56,6 +57,12 @@ def timed(command: list[object], folder: Path, **variables: str) -> float:
     start, words = time.perf_counter(), list(map(str, command))
     subprocess.run(words, cwd=folder, env=os.environ | variables, check=True, stdout=subprocess.DEVNULL)
     return time.perf_counter() - start
+
+
+def spread(values: Iterable[float], digits: int = 0) -> str:
+    ordered = sorted(values)
+    within = f" ({ordered[0]:.{digits}f}–{ordered[-1]:.{digits}f})" if ordered[1:] else ""
+    return f"{statistics.median(ordered):.{digits}f}{within}"
 
 
 def _report(job: dict[str, Any]) -> None:

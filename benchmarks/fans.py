@@ -17,15 +17,15 @@ import h5py
 import numpy as np
 
 import qsep
-from cases import CORES, timed
+from cases import CORES, spread, timed
 
 BULK, SHEAR, STRENGTH, HARDENING = 112.222e9, 37.407e9, 0.85e9, 2e9 / 3
 STRAINS = np.arange(1, 11) * 0.005 / math.sqrt(2)  # xz, of the tensor.
 # FANS is for small strains, so qsep's strength and strains are scaled down by this.
 SMALL = 0.01
 ALLOWED = 0.005
-FANS_TOLERANCES = (0.9, 0.7, 0.5, 0.3, 0.1, 0.03)
-OUR_IMBALANCES = (0.02, 0.014, 0.01, 0.007, 0.005, 0.003, 0.002, 0.001)
+FANS_TOLERANCES = (0.8, 0.7, 0.65, 0.6, 0.55, 0.5, 0.4, 0.3, 0.1, 0.03)
+OUR_IMBALANCES = (0.014, 0.01, 0.009, 0.008, 0.007, 0.006, 0.005, 0.004, 0.003, 0.001)
 
 # The seconds that a whole process took, and the mean stress at each strain.
 Found = tuple[float, np.ndarray]
@@ -106,7 +106,7 @@ class Race:
         return seconds, np.interp(STRAINS, history["strain_xz"] / SMALL, history["stress_xz"] / SMALL)
 
 
-def quickest(
+def loosest(
     name: str, run: Callable[[float], Found], tolerances: list[float], reference: np.ndarray
 ) -> float:
     for tolerance in tolerances:
@@ -114,8 +114,8 @@ def quickest(
         error = np.abs(stresses / reference - 1).max()
         print(f"| {name} | {tolerance:g} | {error:.2%} | {seconds:.1f} s |", flush=True)
         if error <= ALLOWED:
-            return seconds
-    return math.nan
+            return tolerance
+    raise SystemExit(f"No setting of {name} is accurate enough.")
 
 
 def main() -> None:
@@ -125,15 +125,19 @@ def main() -> None:
     parser.add_argument("--reference", type=float, default=1e-2)
     parser.add_argument("--theirs", type=float, nargs="+", default=FANS_TOLERANCES, help="tolerances to try")
     parser.add_argument("--ours", type=float, nargs="+", default=OUR_IMBALANCES, help="imbalances to try")
+    parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         race = Race(options.program.resolve(), options.cells, Path(folder))
         race.make_sample()
         _, reference = race.fans(options.reference, finer=2)
         print("| Code | Tolerance, or imbalance | Error | Time |\n|---|---|---|---|")
-        theirs = quickest("FANS", race.fans, options.theirs, reference)
-        ours = quickest("qsep", race.ours, options.ours, reference)
-    print(f"\nqsep is {theirs / ours:.1f} times as fast. The target is 3.")
+        tolerance = loosest("FANS", race.fans, options.theirs, reference)
+        imbalance = loosest("qsep", race.ours, options.ours, reference)
+        turns = [(race.fans(tolerance)[0], race.ours(imbalance)[0]) for _ in range(options.repeats)]
+    theirs, ours = zip(*turns)
+    print(f"\nIn turn, FANS takes {spread(theirs, 1)} s and qsep {spread(ours, 1)} s.")
+    print(f"qsep is {spread((slow / fast for slow, fast in turns), 1)} times as fast. The target is 3.")
 
 
 if __name__ == "__main__":

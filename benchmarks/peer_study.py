@@ -1,7 +1,8 @@
 """A whole study by the authors' program and by qsep, with the time and the error of each.
 
-It is their five defects in pure shear. Build their program for a small grid, with Ω = 300 Å³. Errors are against
-a grid three times finer, whose cell centres include theirs. That is run by both schemes, to show its own error.
+It is their five defects in pure shear. Build their program for a small grid, with Ω = 300 Å³. Errors are
+against a grid three times finer, whose cell centres include theirs. Both schemes run on that grid, to show
+its own error.
 """
 
 import argparse

@@ -12,7 +12,8 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -20,7 +21,7 @@ from typing import Any
 
 import peer
 import qsep
-from cases import flowing, measure, random_study, yielding
+from cases import flowing, measure, random_study, spread, yielding
 
 PUBLISHED = {"time.scheme": "explicit"}
 CLAMPED = {"boundary.z": "clamped"}
@@ -52,12 +53,6 @@ class Bench:
 
 def row(what: str, figure: str, target: str = "") -> None:
     print(f"| {what} | {figure} | {target} |", flush=True)
-
-
-def spread(values: Iterable[float], digits: int = 0) -> str:
-    ordered = sorted(values)
-    within = f" ({ordered[0]:.{digits}f}–{ordered[-1]:.{digits}f})" if ordered[1:] else ""
-    return f"{statistics.median(ordered):.{digits}f}{within}"
 
 
 def ratios(reports: list[Any], others: list[Any], key: str = "cost") -> list[float]:
@@ -120,9 +115,19 @@ def voids(bench: Bench) -> None:
     row("`qsep check`'s prediction of that", bench.prediction(yielding(128) | PORE, large["peak"]), "±20%")
 
 
+def _halves_apart() -> Any:
+    """The slower of two runs at once, which each have a rank's cells and exchange nothing."""
+    half = {"grid.cells": [128, 128, 32], "grid.size": [0.02, 0.02, 0.005]}
+    with ThreadPoolExecutor(2) as pool:
+        runs = [pool.submit(measure, flowing(128), half, threads=1) for _ in range(2)]
+    return max((run.result() for run in runs), key=lambda report: report["step"])
+
+
 def ranks(bench: Bench) -> None:
-    one, two = bench.in_turn({n: partial(measure, flowing(128), ranks=n, threads=1) for n in (1, 2)}).values()
+    jobs = {n: partial(measure, flowing(128), ranks=n, threads=1) for n in (1, 2)}
+    one, two, apart = bench.in_turn({**jobs, "apart": _halves_apart}).values()
     row("two one-thread ranks against one, at 128×128×64", f"{spread(ratios(one, two), 2)}× as fast", "1.8×")
+    row("the most that the machine allows: two separate halves", f"{spread(ratios(one, apart, 'step'), 2)}×")
 
 
 def start_up(bench: Bench) -> None:

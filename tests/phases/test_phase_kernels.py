@@ -107,8 +107,9 @@ def test_weighted_sums_and_ranges(case):
         np.nan_to_num([within.min(initial=np.inf), within.max(initial=-np.inf)]),
     )
     for keep in (True, False):
-        mixture_kernels.add_weighted(field, shares, 0.3, case.layout, keep, out)
-        close(case.plain(out), keep * before + 0.3 * share * values)
+        moments = mixture_kernels.add_weighted(field, shares, 0.3, case.layout, keep, out)
+        close(case.plain(out), expected := keep * before + 0.3 * share * values)
+        close(np.array(moments), np.sum([expected, expected**2], axis=(1, 2, 3)))
     mixture_kernels.clear_outside(packed := case.packed(field), case.packed(shares))
     close(case.unpacked(packed), values * (share > 0))
 

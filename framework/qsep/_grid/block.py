@@ -10,7 +10,7 @@ import numpy as np
 from .._base.compiled import require_compiled
 from . import field_kernels
 from .partition import GHOSTS, Cuts, boxes_of, divide, storage_order
-from .ranks import Ranks
+from .ranks import Parcel, Ranks
 
 require_compiled(field_kernels)
 _LINE, _LINE_BYTES = 8, 64  # Of a cache line: in doubles, and in bytes.
@@ -185,13 +185,18 @@ class Block:
         elif below == self.ranks.rank:
             field_kernels.copy_rows(field, *self._wrapped_rows[axis, depth], self._padded[2])
         elif below is not None or above is not None:
-            layers, back = self._layers(field, axis), self._to_logical[axis + 1]
+            outgoing = (above, n + GHOSTS - depth), (below, GHOSTS)
+            incoming = (below, GHOSTS - depth), (above, n + GHOSTS)
+            self.ranks.swap(*(self._parcels(field, axis, depth, side) for side in (outgoing, incoming)))
 
-            def slab(start: int) -> np.ndarray:
-                return np.moveaxis(layers[start : start + depth], 0, back)
-
-            self.ranks.shift(slab(n + GHOSTS - depth), above, slab(GHOSTS - depth), below)
-            self.ranks.shift(slab(GHOSTS), below, slab(n + GHOSTS), above)
+    def _parcels(
+        self, field: np.ndarray, axis: int, depth: int, slabs: Sequence[tuple[int | None, int]]
+    ) -> list[Parcel]:
+        """Each slab is a neighbour, if there is one, and the first of its layers."""
+        whole, before = self._with_ghosts(field), [slice(None)] * self._to_logical[axis + 1]
+        views = [(rank, whole[*before, first : first + depth]) for rank, first in slabs if rank is not None]
+        # Whole planes of one component are contiguous, so they travel without a copy.
+        return [(rank, part) for rank, view in views for part in view] if axis == self.order[0] else views
 
     def fill_cells(self, field: np.ndarray, depth: int = GHOSTS, diffusing: bool = False) -> None:
         """Fill at least `depth` ghost layers of a field at the cells' centres, edges included."""

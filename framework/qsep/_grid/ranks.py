@@ -7,7 +7,7 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from types import SimpleNamespace
 from typing import Any, TypeVar
@@ -18,6 +18,7 @@ from .._base.errors import RunError, SpecError, exit_status, warn
 from .launcher import launcher_size, may_have_company
 
 T = TypeVar("T")
+Parcel = tuple[int, np.ndarray]  # A rank, and a view that goes to it or comes from it.
 FARM_ADVICE = (
     "To run a farm, give each run its own folder, and either `qsep run -n 1` or, in Python, "
     "comm=MPI.COMM_SELF"
@@ -28,7 +29,7 @@ _SECONDS_TO_MEET = 60.0
 _SECONDS_TO_AGREE = 3.0
 _SLOT_BYTES = 400
 _MOST_PLAIN_BYTES = 2**30
-_PIECE, _GHOSTS, _BOXES, _FAILED = range(4)
+_PIECE, _VIEWS, _FAILED = range(3)
 
 
 def _mpi() -> Any:
@@ -204,25 +205,21 @@ class Ranks:
             while (piece := self._pickles.recv(source=rank, tag=_PIECE)) is not None:
                 yield piece
 
-    def shift(self, outgoing: np.ndarray, to: int | None, incoming: np.ndarray, source: int | None) -> None:
-        """Send one view and fill another. None stands for nobody."""
-        self.swap({} if to is None else {to: outgoing}, {} if source is None else {source: incoming}, _GHOSTS)
-
-    def swap(
-        self, outgoing: dict[int, np.ndarray], incoming: dict[int, np.ndarray], tag: int = _BOXES
-    ) -> None:
-        """Send views to some ranks, and fill views from some."""
-        arrivals = {rank: view for rank, view in incoming.items() if rank != self.rank}
-        buffers = {r: v if v.flags.c_contiguous else np.empty(v.shape, v.dtype) for r, v in arrivals.items()}
-        copies = {rank: np.ascontiguousarray(view) for rank, view in outgoing.items() if rank != self.rank}
-        requests = [self._comm.Irecv(buffer, rank, tag) for rank, buffer in buffers.items()]
-        requests += [self._comm.Isend(copy, rank, tag) for rank, copy in copies.items()]
-        if self.rank in incoming:
-            incoming[self.rank][...] = outgoing[self.rank]
+    def swap(self, outgoing: Sequence[Parcel], incoming: Sequence[Parcel]) -> None:
+        """Send views to some ranks, and fill views from some. Between two ranks they pair up in order."""
+        sent, filled = ([(r, view) for r, view in side if r != self.rank] for side in (outgoing, incoming))
+        buffers = [
+            view if view.flags.c_contiguous else np.empty(view.shape, view.dtype) for _, view in filled
+        ]
+        copies = [np.ascontiguousarray(view) for _, view in sent]
+        requests = [self._comm.Irecv(buffer, rank, _VIEWS) for (rank, _), buffer in zip(filled, buffers)]
+        requests += [self._comm.Isend(copy, rank, _VIEWS) for (rank, _), copy in zip(sent, copies)]
+        for source, target in zip(*([v for r, v in side if r == self.rank] for side in (outgoing, incoming))):
+            target[...] = source
         self._wait(requests)
-        for rank, view in arrivals.items():
-            if buffers[rank] is not view:
-                view[...] = buffers[rank]
+        for (_, view), buffer in zip(filled, buffers):
+            if buffer is not view:
+                view[...] = buffer
 
     @contextmanager
     def guard(self) -> Iterator[None]:

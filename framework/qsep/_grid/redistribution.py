@@ -38,5 +38,5 @@ class Redistribution:
         # One component at a time keeps the buffers small.
         for give, take in zip(old, new):
             self._ranks.swap(
-                {r: give[box] for r, box in sent.items()}, {r: take[box] for r, box in received.items()}
+                [(r, give[box]) for r, box in sent.items()], [(r, take[box]) for r, box in received.items()]
             )

@@ -91,13 +91,12 @@ class VaryingProjection:
 
     def solve(self, problem: Problem) -> None:
         """Raises SolveError if it does not converge."""
-        unloaded = self.mean_stress(problem.stresses)
         self.solver.prepare(self._reference.operator(problem.geometry, staggered=True))
         for count in range(_MOST_DESCENTS):
-            size, loaded = self._find_residual(problem)
-            errors = self._descend(problem, unloaded + loaded)
+            size, mean = self._find_residual(problem)
+            errors = self._descend(problem, mean)
             start = error = next(errors)
-            size = max(size, norm(unloaded + loaded), start)
+            size = max(size, norm(mean), start)
             finest, coarsest = (share * self._allowed_error * size for share in (_FINEST, _COARSEST))
             problem.imbalance = problem.imbalance if count else start
             is_rough = problem.imbalance > problem.allowed_imbalance
@@ -113,10 +112,10 @@ class VaryingProjection:
                 return
 
     def _find_residual(self, problem: Problem) -> tuple[float, np.ndarray]:
-        """Returns the rms of the stress before the motion, and the mean stress that the motion adds."""
+        """Returns the rms of the stress before the motion, and the mean stress after it."""
         block, dt, total = self._block, problem.length, self.work
-        self._mixture.add_up(list(zip(self._mixture.solids, problem.stresses)), 1 / dt, total)
-        size = dt * math.sqrt(block.dot(total, total) / math.prod(block.cells))
+        mine = self._mixture.add_up(list(zip(self._mixture.solids, problem.stresses)), 1 / dt, total)
+        means, squares = np.sum(block.ranks.gather_all(mine), axis=0) / math.prod(block.cells)
         self._reference.force(total, problem.geometry, 1 / self.solver.unit, self._residual)
         box, drag = problem.increment / dt, _VOID_STIFFNESS * (1 - _VOID_MEMORY * problem.slowing)
         loaded = self._force(problem.velocity, box, problem.geometry, drag)
@@ -125,7 +124,7 @@ class VaryingProjection:
         varying_kernels.descend(
             1.0, self._direction, self._image, problem.velocity, self._residual, block.layout
         )
-        return size, dt * loaded.mean_stress
+        return dt * math.sqrt(squares.sum()), dt * (to_matrix(means) + loaded.mean_stress)
 
     def _force(self, w: np.ndarray, box: np.ndarray | None, geometry: Geometry, void: float) -> Response:
         return self._elasticity.force(w, box, geometry, void, self.solver.unit, self._image)

@@ -18,6 +18,9 @@ def spanned_directions(block: Block, is_solid: np.ndarray) -> int:
 
     Cells hold together by their faces. A remap does not change the number.
     """
+    axes = [axis for axis in range(3) if block.strides[axis]]
+    if all(_has_a_whole_line(block, is_solid, axis) for axis in axes):  # As most porous solids have.
+        return len(axes)
     from scipy import ndimage
 
     labels, _ = ndimage.label(is_solid)
@@ -28,6 +31,14 @@ def spanned_directions(block: Block, is_solid: np.ndarray) -> int:
         neighbours[first].append((second, 1 * boxes_on))
         neighbours[second].append((first, -1 * boxes_on))
     return int(np.linalg.matrix_rank([np.zeros(3), *_windings(neighbours)]))
+
+
+def _has_a_whole_line(block: Block, is_solid: np.ndarray, axis: int) -> bool:
+    """Whether some straight line of cells along the axis is solid from end to end."""
+    whole = np.ones(np.delete(block.cells, axis), bool)
+    for box, lines in zip(block.boxes, block.ranks.gather_all(is_solid.all(axis))):
+        whole[box[:axis] + box[axis + 1 :]] &= lines
+    return bool(whole.any())
 
 
 def _joins(block: Block, faces: list[list[list[np.ndarray]]]) -> Iterator[_Join]:

@@ -43,6 +43,7 @@ class Mixture:
         self.fractions, self.excess = np.split(self.parts, [len(self.solids)])
         self._sum = block.field(1) if len(self.solids) > 1 else self.fractions
         self._summed: Sequence[Solid] = ()
+        self._volumes: list[float] = []
         self._targets = np.append(np.full(len(self.levels), _NOWHERE), 0)
         for solid in self.solids:
             self._targets[list(solid.phases)] = solid.number
@@ -56,7 +57,7 @@ class Mixture:
         for axis in range(3):
             if not block.wraps[axis]:
                 block.blank_beyond_walls(self.fractions, axis, 0.0)
-        self._summed = ()
+        self._summed, self._volumes = (), []
 
     def keep_slopes(self, old: Arrays, moved: Arrays, velocity: np.ndarray, to_cells: np.ndarray) -> None:
         """Undo the steepening of the levels by a step's strain, which leaves their surfaces where they are.
@@ -94,12 +95,16 @@ class Mixture:
         self._block.fill_cells(field, depth=1)
         mixture_kernels.extend(field, self.shares(solids), self._block.layout, clear)
 
-    def add_up(self, parts: Sequence[tuple[Solid, np.ndarray]], factor: float, out: np.ndarray) -> None:
-        """out = factor × the sum of some solids' fields, each times its fraction."""
+    def add_up(self, parts: Sequence[tuple[Solid, np.ndarray]], factor: float, out: np.ndarray) -> np.ndarray:
+        """out = factor × the sum of some solids' fields, each times its fraction.
+
+        Returns this rank's sums of each component, and of its square, as two rows.
+        """
         for count, (solid, field) in enumerate(parts):
-            mixture_kernels.add_weighted(
+            moments = mixture_kernels.add_weighted(
                 field, self.shares([solid]), float(factor), self._block.layout, count > 0, out
             )
+        return np.array(moments)
 
     def box_mean(self, field: np.ndarray, solids: Sequence[Solid]) -> np.ndarray:
         """Of each component, with zero where these solids are not."""
@@ -110,8 +115,10 @@ class Mixture:
     def volume(self, solids: Sequence[Solid]) -> float:
         """Their share of the box."""
         block = self._block
-        mine, *_ = field_kernels.summarise(self.shares(solids), block.rows, block.row_length)
-        return block.ranks.total(mine) / math.prod(block.cells)
+        if not self._volumes:
+            mine = field_kernels.sums(self.fractions, block.rows, block.row_length)
+            self._volumes = np.sum(block.ranks.gather_all(mine), axis=0).tolist()
+        return sum(self._volumes[solid.number] for solid in solids) / math.prod(block.cells)
 
     def summary(self, name: str, field: np.ndarray) -> tuple[float, float, float] | None:
         """The mean, least and most of a state field, in the solids that have it. None if they are gone."""

@@ -209,24 +209,49 @@ def clear_outside(packed: np.ndarray, shares: np.ndarray) -> None:
                 put(packed, c, p, 0.0)
 
 
+def _put_and_count(value: float, out: np.ndarray, c: int, i: int, lines: np.ndarray, k: int) -> None:
+    put(out, c, i, value)
+    put(lines, 0, k, at(lines, 0, k) + value)
+    put(lines, 1, k, at(lines, 1, k) + value * value)
+
+
+def _add_weighted_in(
+    group: int, field: np.ndarray, c: int, shares: np.ndarray, law: tuple, layout: tuple, out: np.ndarray
+) -> tuple:
+    (factor, keep), rows, n = law, layout[0], layout[1]
+    lines = np.zeros((2, n))
+    for r in rows_in(group, rows):
+        start = rows[r]
+        if keep:
+            # omp simd
+            for k in range(n):
+                added = factor * at(shares, 0, start + k) * at(field, c, start + k)
+                _put_and_count(at(out, c, start + k) + added, out, c, start + k, lines, k)
+        else:
+            # omp simd
+            for k in range(n):
+                added = factor * at(shares, 0, start + k) * at(field, c, start + k)
+                _put_and_count(added, out, c, start + k, lines, k)
+    return row_sum(lines, 0, 0, n), row_sum(lines, 1, 0, n)
+
+
 # pythran export add_weighted(float64[:,:] order(C), float64[:,:] order(C), float, (int64[:], int, (int, int, int)), bool, float64[:,:] order(C))
 def add_weighted(
     field: np.ndarray, shares: np.ndarray, factor: float, layout: tuple, keep: bool, out: np.ndarray
-) -> None:
-    """out = factor × shares × field, or with `keep` that is added to it."""
-    rows, n, _ = layout
+) -> tuple:
+    """out = factor × shares × field, or with `keep` that is added to it.
+
+    Returns the sum of each component of `out`, and that of its squares.
+    """
+    shape = groups_in(layout[0]), field.shape[0]
+    sums, squares = np.empty(shape), np.empty(shape)
     # omp parallel for schedule(static)
-    for r in range(len(rows)):
-        start = rows[r]
+    for group in range(len(sums)):
         for c in range(field.shape[0]):
-            if keep:
-                # omp simd
-                for i in range(start, start + n):
-                    put(out, c, i, at(out, c, i) + factor * at(shares, 0, i) * at(field, c, i))
-            else:
-                # omp simd
-                for i in range(start, start + n):
-                    put(out, c, i, factor * at(shares, 0, i) * at(field, c, i))
+            total, square = _add_weighted_in(group, field, c, shares, (factor, keep), layout, out)
+            put(sums, group, c, total)
+            put(squares, group, c, square)
+    return sums.sum(axis=0), squares.sum(axis=0)
 
 
 def _weighted_sum_in(group: int, field: np.ndarray, c: int, shares: np.ndarray, layout: tuple) -> float:
