@@ -7,13 +7,13 @@ import argparse
 import json
 import math
 import re
-import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -32,7 +32,7 @@ PEERS_STEPS = 5000
 
 @dataclass(frozen=True)
 class Bench:
-    peers_cost: float  # In ns a cell and step.
+    peers_cost: Callable[[], float]  # In ns a cell and step.
     is_measured: bool
     repeats: int
     folder: Path
@@ -80,16 +80,17 @@ def steps(bench: Bench) -> None:
         "of `perzyna`, a NumPy model": (flowing(128), PERZYNA, 1.7),
     }
     cases = against_peer | against_first
-    found = bench.in_turn({what: partial(measure, case, keys) for what, (case, keys, _) in cases.items()})
+    jobs = {what: partial(measure, case, keys) for what, (case, keys, _) in cases.items()}
+    found = bench.in_turn({"peer": bench.peers_cost, "yardstick": peer.estimated, **jobs})
+    row("a step of the peer, estimated by the yardstick", f"{spread(found['yardstick'])} ns a cell")
+    if bench.is_measured:
+        row("a step of the peer, measured", f"{spread(found['peer'])} ns a cell")
     for what, (*_, target) in against_peer.items():
         costs = [report["cost"] for report in found[what]]
-        times = f"{bench.peers_cost / statistics.median(costs):.1f}× the peer"
-        row(
-            f"a step {what}",
-            f"{spread(costs)} ns a cell, {times}{', estimated' * (not bench.is_measured)}",
-            f"{target}×",
-        )
-    first = next(iter(found.values()))
+        times = spread((theirs / ours for theirs, ours in zip(found["peer"], costs)), 1)
+        figure = f"{spread(costs)} ns a cell, {times}× the peer{', estimated' * (not bench.is_measured)}"
+        row(f"a step {what}", figure, f"{target}×")
+    first = found[next(iter(jobs))]
     for what, (*_, target) in against_first.items():
         row(f"a cell's step {what}", f"{spread(ratios(found[what], first), 2)} of the first", str(target))
     flat = partial(measure, flowing(32, steps=500), {"grid.cells": [32, 32, 1]}, threads=None)
@@ -140,10 +141,10 @@ def _study(bench: Bench, n: int) -> None:
     """The peer's time is its cost of a step times its 5000 steps, so the ratio is always an estimate."""
     for mean, target in ((600, 400), (500, 200)):
         arguments = "run", bench.saved(random_study(n)), "--overwrite", "--set", f"initial.chi.mean={mean}"
-        seconds = [command(*arguments)[0] for _ in range(bench.repeats)]
-        count = qsep.load(bench.folder / "spec").history["step"][-1]
-        times = PEERS_STEPS * bench.peers_cost * 1e-9 * n**3 / 2 / statistics.median(seconds)
-        figure = f"{spread(seconds, 1)} s, {count:.0f} steps, {times:.0f}× the peer, estimated"
+        costs, runs = bench.in_turn({"peer": bench.peers_cost, "qsep": partial(command, *arguments)}).values()
+        seconds, count = [run[0] for run in runs], qsep.load(bench.folder / "spec").history["step"][-1]
+        times = (PEERS_STEPS * cost * 1e-9 * n**3 / 2 / ours for cost, ours in zip(costs, seconds))
+        figure = f"{spread(seconds, 1)} s, {count:.0f} steps, {spread(times)}× the peer, estimated"
         row(f"the random study at {n}×{n}×{n // 2} and {mean} K, whole process", figure, f"{target}×")
 
 
@@ -161,26 +162,16 @@ def main() -> None:
         "--peer-cells", type=int, nargs=3, default=(128, 128, 64), help="the grid it was built for"
     )
     parser.add_argument("--peer-launcher", default="mpiexec", help="that of the MPI it was built with")
-    parser.add_argument("--peer-frames", type=int, default=13)
     parser.add_argument("--only", nargs="*", choices=GROUPS, default=list(GROUPS))
     parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
     print("| Measure | Figure | Target |\n|---|---|---|")
+    timing = nullcontext(peer.estimated)
     if options.peer:
-        costs = [
-            peer.measured(
-                options.peer, options.peer_launcher, math.prod(options.peer_cells), options.peer_frames
-            )
-        ]
-    else:
-        costs = [peer.estimated() for _ in range(options.repeats)]
-    row(
-        f"a step of the peer, {'measured' if options.peer else 'estimated by the yardstick'}",
-        f"{spread(costs)} ns a cell",
-    )
-    with tempfile.TemporaryDirectory() as folder:
+        timing = peer.measuring(options.peer, options.peer_launcher, math.prod(options.peer_cells))
+    with timing as peers_cost, tempfile.TemporaryDirectory() as folder:
         for name in options.only:
-            GROUPS[name](Bench(statistics.median(costs), bool(options.peer), options.repeats, Path(folder)))
+            GROUPS[name](Bench(peers_cost, bool(options.peer), options.repeats, Path(folder)))
 
 
 if __name__ == "__main__":

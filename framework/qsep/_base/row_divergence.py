@@ -9,7 +9,8 @@ import numpy as np
 from qsep._base.cell_algebra import rows_of, times, vector_sum
 from qsep.indexing import XX, XY, XZ, YY, YZ, ZZ, at, put
 
-VECTOR_BYTES = 32
+# The first pass needs one cell before the row, and takes a cache line of doubles there to stay aligned.
+LEAD = 8
 # Where two vectors start in `halves`: what a corner takes the sum of, and the difference, from its two sides.
 SUMMED = 0
 DIFFERENCED = 3
@@ -51,24 +52,19 @@ def _joined(halves: np.ndarray, c: int, k: int, fast: int) -> float:
     return summed + (at(halves, DIFFERENCED + c, k) - at(halves, DIFFERENCED + c, k - fast))
 
 
-def lead_of(stress: np.ndarray) -> int:
-    """The first pass needs one cell before the row, and takes a whole vector of them to stay aligned."""
-    return VECTOR_BYTES // stress.itemsize
-
-
 def new_halves(stress: np.ndarray, n: int) -> np.ndarray:
-    return np.empty((6, lead_of(stress) * (n // lead_of(stress) + 2)), stress.dtype)
+    return np.empty((6, LEAD * (n // LEAD + 2)), stress.dtype)
 
 
 def divergence_of_row(
     stress: np.ndarray, row: tuple, strides: tuple, normals: tuple, halves: np.ndarray, out: np.ndarray
 ) -> None:
     """`row` is where it starts in the stress and in `out`, and its length."""
-    (first, start, n), lead = row, lead_of(stress)
+    first, start, n = row
     # omp simd
-    for k in range(lead + n):
-        _halves_cell(stress, first - lead + k, strides, normals, halves, k)
+    for k in range(LEAD + n):
+        _halves_cell(stress, first - LEAD + k, strides, normals, halves, k)
     for c in range(3):
         # omp simd
         for k in range(n):
-            put(out, c, start + k, _joined(halves, c, lead + k, strides[2]))
+            put(out, c, start + k, _joined(halves, c, LEAD + k, strides[2]))

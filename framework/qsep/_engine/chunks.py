@@ -7,13 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from .._grid import field_kernels
-from .._grid.block import Block, Layout, aligned_zeros, row_pitch
+from .._grid.block import Block, Layout, aligned_zeros
 from .._grid.partition import GHOSTS
 from .._values.fields import Field, Rank
 
 _CELLS_FOR_A_THREAD = 16_384
 _BAND_ROWS = 16
-_MARGIN = 8  # Before each row of a rounded copy: room for its ghosts, which keeps it aligned.
+# In float32s. Each row of a rounded copy starts on a cache line, after a margin for its ghosts.
+_LINE, _MARGIN = 16, 8
 _TEMPORARIES, _MOST_THAT_GLIBC_HEEDS = 64, 4_000_000  # In floats: for a cell, and in all.
 
 
@@ -58,14 +59,14 @@ class Chunk:
         if whole.dtype == self._block.precision:
             return whole, self.layout
         sources, pitch, layout = self._surroundings
-        rounded = self._shared("rounded copy", len(whole), len(sources) * pitch, self._block.precision)
+        rounded = self._shared("rounded copy", len(whole), len(sources) * pitch, np.float32, _LINE - _MARGIN)
         field_kernels.pack(whole, sources, pitch, rounded)
         return rounded, layout
 
     @cached_property
     def _surroundings(self) -> tuple[np.ndarray, int, Layout]:
         """Where the rows of a rounded copy come from, their length, and the chunk's place among them."""
-        block, pitch = self._block, _MARGIN + row_pitch(self.layout.row_length)
+        block, pitch = self._block, _LINE * math.ceil((_MARGIN + self.layout.row_length + GHOSTS) / _LINE)
         slow, middle, fast = block.order
         depths = [GHOSTS * bool(block.strides[axis]) for axis in (slow, middle)]
         planes, lines = (np.arange(-depth, count + depth) for depth, count in zip(depths, self._rows.shape))
@@ -80,9 +81,9 @@ class Chunk:
         strides = tuple(steps[axis] * bool(block.strides[axis]) for axis in range(3))
         return sources.ravel(), pitch, Layout(rows.ravel(), block.row_length, strides)
 
-    def _shared(self, name: str, components: int, points: int, dtype: type) -> np.ndarray:
+    def _shared(self, name: str, components: int, points: int, dtype: type, offset: int = 0) -> np.ndarray:
         if len(self._memory.get(name, ())) < components * points:  # The first chunk is the largest.
-            self._memory[name] = aligned_zeros(components * points, dtype)
+            self._memory[name] = aligned_zeros(offset + components * points, dtype)[offset:]
         return self._memory[name][: components * points].reshape(components, points)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from qsep._base.cell_algebra import hooke, matrix_like, matrix_sum, put_tensor
-from qsep._base.row_divergence import divergence_of_row, lead_of, new_halves
+from qsep._base.row_divergence import LEAD, divergence_of_row, new_halves
 from qsep._base.row_sums import row_dot, row_sum
 from qsep._base.stencil import velocity_gradient
 from qsep.indexing import at, like, put
@@ -54,8 +54,8 @@ def _sweep(
     """
     (rows, n, strides), (threads, lines, (plane_step, line_step, back)) = layout, tiling
     parts, table, (to_space, box, normals), sum_stress = law
-    lead, halves = lead_of(w), new_halves(w, n)
-    pitch, moduli = halves.shape[1], np.zeros((2, lead + n), w.dtype)
+    halves = new_halves(w, n)
+    pitch, moduli = halves.shape[1], np.zeros((2, LEAD + n), w.dtype)
     # An odd number of rows, so that the components do not compete for the same cache sets.
     tile = np.zeros((6, (2 * (BAND + 1) + 1) * pitch), w.dtype)
     planes, before = len(rows) // lines, 1 if line_step else 0
@@ -66,9 +66,9 @@ def _sweep(
             in_tile = ((2 * turn - 1) * (BAND + 1) * pitch if plane_step else 0, before * pitch, back)
             for line in range(band - before, min(band + BAND, lines)):
                 start = rows[0] + plane * plane_step + line * line_step
-                first = (turn * (BAND + 1) + line - band + 1) * pitch + lead
-                _moduli_of_row(parts, table, start - lead, moduli)
-                _stress_of_row(w, (start - lead, first - lead, (strides, to_space, box)), moduli, tile)
+                first = (turn * (BAND + 1) + line - band + 1) * pitch + LEAD
+                _moduli_of_row(parts, table, start - LEAD, moduli)
+                _stress_of_row(w, (start - LEAD, first - LEAD, (strides, to_space, box)), moduli, tile)
                 if plane >= low and line >= band:
                     divergence_of_row(tile, (first, start, n), in_tile, normals, halves, out)
                     r = plane * lines + line
