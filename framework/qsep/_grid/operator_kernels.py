@@ -77,21 +77,19 @@ def _by_part(weights: tuple, d: tuple) -> tuple:
     return (mean, weights[MF] * d[MF] + weights[SF] * d[SF], weights[FF] * d[FF])
 
 
-def _put_shares(weights: tuple, differences: tuple, shares: np.ndarray, c: int, k: int) -> None:
-    (of_x, of_y, of_z), (x, y, z) = weights, differences
-    mean, centred, second = vector_sum(
-        vector_sum(_by_part(of_x, x), 1, _by_part(of_y, y)), 1, _by_part(of_z, z)
-    )
+def _put_shares(of_x: tuple, of_y: tuple, of_z: tuple, shares: np.ndarray, c: int, k: int) -> None:
+    mean, centred, second = vector_sum(vector_sum(of_x, 1, of_y), 1, of_z)
     put(shares, TO_BEHIND + c, k, ratio(mean, 4) + second + centred)
     put(shares, TO_ITSELF + c, k, ratio(mean, 2) - 2 * second)
     put(shares, TO_AHEAD + c, k, ratio(mean, 4) + second - centred)
 
 
-def _share_corner(u: np.ndarray, i: int, strides: tuple, weights: tuple, shares: np.ndarray, k: int) -> None:
-    differences = (_across(u, 0, i, strides), _across(u, 1, i, strides), _across(u, 2, i, strides))
-    _put_shares((weights[XX], weights[XY], weights[XZ]), differences, shares, 0, k)
-    _put_shares((weights[XY], weights[YY], weights[YZ]), differences, shares, 1, k)
-    _put_shares((weights[XZ], weights[YZ], weights[ZZ]), differences, shares, 2, k)
+def _share_corner(u: np.ndarray, i: int, strides: tuple, w: tuple, shares: np.ndarray, k: int) -> None:
+    # Copying the weights' rows into new tuples would keep the loop from vectorising in double precision.
+    x, y, z = _across(u, 0, i, strides), _across(u, 1, i, strides), _across(u, 2, i, strides)
+    _put_shares(_by_part(w[XX], x), _by_part(w[XY], y), _by_part(w[XZ], z), shares, 0, k)
+    _put_shares(_by_part(w[XY], x), _by_part(w[YY], y), _by_part(w[YZ], z), shares, 1, k)
+    _put_shares(_by_part(w[XZ], x), _by_part(w[YZ], y), _by_part(w[ZZ], z), shares, 2, k)
 
 
 def _received(shares: np.ndarray, c: int, k: int, fast: int) -> float:
