@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 import qsep
 
 from . import _drucker_prager_kernels
+from ._kernel_arrays import as_rows, writing
 from ._units import Strength
 
 qsep.require_compiled(_drucker_prager_kernels)
@@ -58,8 +59,8 @@ class DruckerPrager(qsep.PlasticityModel):
         resistance = drag + 2 * bulk * friction * self.dilatancy
         apex_compliance = friction and 1 / (bulk * friction + drag / (2 * friction))
         law = 2 * cells.material.shear, friction, self.dilatancy, self.hardening, resistance, apex_compliance
-        strain = cells.state["accumulated_strain"].reshape(1, -1)
-        cohesion = np.full(strain.shape, self.in_cells(cells.state).cohesion, float)
-        _drucker_prager_kernels.relax(
-            cells.stress, cohesion, strain, tuple(map(float, law)), cells.plastic_strain
-        )
+        with writing(cells.state["accumulated_strain"], cells.plastic_strain) as (accumulated, strain):
+            cohesion = np.full(accumulated.shape, self.in_cells(cells.state).cohesion, float)
+            _drucker_prager_kernels.relax(
+                as_rows(cells.stress), cohesion, accumulated, tuple(map(float, law)), strain
+            )

@@ -10,6 +10,7 @@ from pydantic import Field
 import qsep
 
 from . import _stz_kernels
+from ._kernel_arrays import as_rows, writing
 from ._units import BOLTZMANN, Energy, Strength, Volume
 
 qsep.require_compiled(_stz_kernels)
@@ -115,29 +116,30 @@ class Stz(_EffectiveTemperature):
     def relax(self, cells: qsep.Cells) -> float | None:
         if not self._is_compiled_law:
             return super().relax(cells)
-        last_rate, chi = cells.last_rate.reshape(1, -1), cells.state["chi"].reshape(1, -1)
-        _stz_kernels.relax(cells.stress, last_rate, chi, self._law(cells, np.float64), cells.plastic_strain)
+        law = self._law(cells, np.float64)
+        with writing(cells.state["chi"], cells.plastic_strain) as (chi, strain):
+            _stz_kernels.relax(as_rows(cells.stress), as_rows(cells.last_rate), chi, law, strain)
         return None
 
     def relax_to_second_order(self, cells: qsep.SecondOrderCells) -> float | None:
         if not self._is_compiled_law:
             return super().relax_to_second_order(cells)
-        chi, stiffness = cells.state["chi"].reshape(1, -1), cells.stiffness.reshape(1, -1)
-        inflow = cells.inflow["chi"].reshape(1, -1) if "chi" in cells.inflow else np.zeros_like(chi)
-        given = cells.start_stress, cells.stress, cells.last_rate.reshape(1, -1), inflow
-        _stz_kernels.relax_to_second_order(
-            given, chi, self._law(cells, cells.precision), cells.plastic_strain, stiffness
-        )
+        inflow = cells.inflow["chi"] if "chi" in cells.inflow else np.zeros_like(cells.last_rate)
+        given = tuple(map(as_rows, (cells.start_stress, cells.stress, cells.last_rate, inflow)))
+        with writing(cells.state["chi"], cells.plastic_strain, cells.stiffness) as (chi, strain, stiffness):
+            _stz_kernels.relax_to_second_order(
+                given, chi, self._law(cells, cells.precision), strain, stiffness
+            )
         return None
 
     def relax_explicitly(self, cells: qsep.Cells) -> float | None:
         if not self._is_compiled_law:
             return super().relax_explicitly(cells)
         self._require_stable_heating(cells.material)
-        chi = cells.state["chi"].reshape(1, -1)
-        _stz_kernels.relax_explicitly(
-            cells.stress, chi, self._law(cells, cells.precision), cells.plastic_strain
-        )
+        with writing(cells.state["chi"], cells.plastic_strain) as (chi, strain):
+            _stz_kernels.relax_explicitly(
+                as_rows(cells.stress), chi, self._law(cells, cells.precision), strain
+            )
         return None
 
     @property
