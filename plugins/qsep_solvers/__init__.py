@@ -9,6 +9,7 @@ from pydantic import Field
 import qsep
 
 from ._coarsening import coarser_grids
+from ._conditioning import suits_single
 
 __all__ = ["Auto", "Cg", "Direct", "Fft", "Multigrid", "Sine"]
 
@@ -47,7 +48,8 @@ class Fft(_BuiltIn):
 
     def takes_single(self, setting: qsep.Setting) -> bool:
         walled = (n for n, wraps in zip(setting.grid.cells, setting.wraps) if not wraps)
-        return self._binds_its_own and max(walled, default=0) <= _MOST_PLANES_IN_SINGLE
+        is_short = max(walled, default=0) <= _MOST_PLANES_IN_SINGLE
+        return self._binds_its_own and is_short and suits_single(setting)
 
     def memory(self, setting: qsep.Setting, ranks: int) -> float:
         return _moved_bytes(ranks)
@@ -92,7 +94,7 @@ class Sine(_Iterative):
     relative_cost: ClassVar[float | None] = 10.0
 
     def takes_single(self, setting: qsep.Setting) -> bool:
-        return self._binds_its_own
+        return self._binds_its_own and suits_single(setting)
 
     def memory(self, setting: qsep.Setting, ranks: int) -> float:
         return super().memory(setting, ranks) + _moved_bytes(ranks)

@@ -10,7 +10,9 @@ import qsep
 from helpers import S_Y, SHEAR_MODULUS, T_S, cli, spec
 from qsep._engine.precision import precision_of
 from qsep._engine.simulation import Simulation
+from qsep._grid.free_modes import remove_hourglasses
 from qsep._grid.ranks import Ranks
+from qsep_solvers import Cg, Fft
 
 CHI = {"kind": "random", "mean": 620, "std": 15, "seed": 3, "correlation_length": "1.5 cells"}
 STZ = {"kind": "stz", "diffusion_length": "1.5 cells"}
@@ -108,6 +110,101 @@ def test_a_uniform_drift_does_not_survive_a_step():
     run.sample.velocity[...] = 1e-6
     run.advance(case.time.end)
     assert np.abs(run.sample.block.interior(run.sample.velocity).mean(axis=(1, 2, 3))).max() < 1e-12
+
+
+def shear_and_hold(precision, hold, imbalance=None, **sections):
+    shear = {"transform": {"kind": "simple_shear", "rate": 0.05}, "until": {"duration": 0.7}}
+    segments = [shear, {"transform": "identity", "until": {"duration": hold}}]
+    case = glass(precision, **{"cells": (12, 6, 8), **sections})
+    time = {"end": hold, "precision": precision} | ({"imbalance": imbalance} if imbalance else {})
+    return {**case, "transform": {"kind": "sequence", "segments": segments}, "time": time}
+
+
+HOLDS = {
+    "even counts": {},
+    "plane strain": {"cells": (24, 1, 16)},
+    "clamped": {"boundary": {"z": "clamped"}},
+    "an iterative solver": {"solver": "sine"},
+    "moduli that vary": {
+        "material": {"shear_modulus": {**CHI, "mean": 4e10, "std": 1e9}, "poisson_ratio": 0.3}
+    },
+    "an inclusion": {
+        "phases": [{**PORE, "material": {"shear_modulus": 6e10, "poisson_ratio": 0.3}}],
+        # Otherwise the two runs choose different steps, whose errors hide the rounding.
+        "imbalance": 1e-6,
+    },
+    "flow that stops dead": {
+        "plasticity": {
+            "kind": "drucker_prager",
+            "cohesion": {**CHI, "mean": S_Y, "std": 5e7},
+            "hardening": 5e9,
+        },
+        "initial": {},
+    },
+}
+
+
+@pytest.mark.parametrize("name", HOLDS)
+def test_rounding_from_a_fast_load_does_not_strain_a_long_hold(name):
+    single, double = (qsep.run(shear_and_hold(p, 1e12, **HOLDS[name])) for p in ("single", "double"))
+    assert difference(single, double, "stress") < 2e-4 * S_Y
+    assert len(single.history["time"]) < 1.05 * len(double.history["time"])
+
+
+def test_ranks_clear_that_rounding_too(tmp_path):
+    case = shear_and_hold("single", 1e12, cells=(6, 6, 6))
+    (tmp_path / "spec.json").write_text(json.dumps(case))
+    done = cli("run", "spec.json", "--quiet", ranks=4, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    double = qsep.run(case, overrides={"time.precision": "double"})
+    assert difference(qsep.load(tmp_path / "spec"), double, "stress") < 2e-4 * S_Y
+
+
+@pytest.mark.parametrize("cells", [(6, 4, 8), (4, 5, 6), (6, 1, 2), (4, 3, 5)])
+def test_removing_hourglasses_leaves_every_other_wave(cells):
+    block = Simulation(qsep.Spec.model_validate(glass("double", cells=cells)), Ranks()).block
+    velocity = block.field(3)
+    block.interior(velocity)[...] = np.random.default_rng(1).normal(size=(3, *cells))
+    expected = np.fft.fftn(block.interior(velocity), axes=(1, 2, 3))
+    expected[:, sum(2 * k == n for k, n in zip(np.indices(cells), cells)) >= 2] = 0
+    remove_hourglasses(block, velocity)
+    np.testing.assert_allclose(np.fft.fftn(block.interior(velocity), axes=(1, 2, 3)), expected, atol=1e-12)
+
+
+STIFF_IN_BULK = {"shear_modulus": SHEAR_MODULUS, "poisson_ratio": 0.4999}
+ILL_CONDITIONED = {
+    "nearly incompressible": {"material": STIFF_IN_BULK, "boundary": {"z": "clamped"}},
+    "a long thin box": {"cells": (2, 2, 8192), "plasticity": {"kind": "stz", "diffusion_length": 0}},
+    "a thin slab": {"cells": (2, 2048, 16), "plasticity": {"kind": "stz", "diffusion_length": 0}},
+}
+
+
+@pytest.mark.parametrize("name", ILL_CONDITIONED)
+def test_a_solve_that_needs_more_digits_gets_them(name):
+    stress = [[0, 0, 1.3 * S_Y], [0, 0, 0], [1.3 * S_Y, 0, 0]]
+    keys = {"end": 2e4, "initial": {"chi": CHI, "stress": stress}, **ILL_CONDITIONED[name]}
+    single, double = (qsep.run(glass(precision, **keys)) for precision in ("single", "double"))
+    assert difference(single, double, "stress") < 1e-4 * S_Y < np.ptp(double.field("stress", -1)[..., 0, 0])
+
+
+def test_auto_is_double_if_any_solid_is_nearly_incompressible():
+    for keys in ({"material": STIFF_IN_BULK}, {"phases": [{**PORE, "material": STIFF_IN_BULK}]}):
+        assert precision_of(qsep.Spec.model_validate(glass("auto", (64, 64, 32), **keys))) is np.float64
+
+
+def test_a_solver_of_doubles_is_shown_no_single(monkeypatch):
+    seen = set()
+
+    def bind(self, setting, block):
+        def solve(operator, field, size):
+            seen.update([block.precision, operator.block.precision, field.dtype.type])
+            return Fft().bind(setting, operator.block)(operator, field, size)
+
+        return solve
+
+    monkeypatch.setattr(Cg, "bind", bind)
+    qsep.run(glass("single", end=1e4, solver="cg"))
+    assert seen == {np.float64}
 
 
 def test_a_resume_across_a_remap_is_exact_and_may_change_the_precision(tmp_path):

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._grid.free_modes import remove_hourglasses
 from .._interfaces.transform import Instant
 from .sample import Sample
 from .walls import Walls
@@ -75,6 +76,14 @@ class Forecast:
         self._gap, self._trust = gap if before.step else None, trust
         if before.step:
             self._drift_slope = (now.drift - before.drift) / gap
+
+    def remove_hourglasses(self) -> None:
+        """Rounding seeds them, and forecasts keep them. In a long hold they would swamp the true velocity."""
+        sample, block = self._sample, self._sample.block
+        for velocity in (sample.velocity, sample.next_velocity):
+            remove_hourglasses(block, velocity)
+        block.fill_corners(sample.velocity, depth=1)
+        block.set_walls(sample.velocity, self._walls.held)
 
     def memory(self) -> dict[str, Any]:
         return {"gap": self._gap, "trust": self._trust, "drift_slope": self._drift_slope.tolist()}

@@ -26,6 +26,12 @@ from .transport.remap import best_shear, remap
 _TOTALS = ("plastic_rate", "localisation", "work", "dissipation", "remaps", "iterations", "residual")
 _COLUMNS = [f"{name}_{component}" for name in ("strain", "stress") for component in COMPONENTS]
 _STEPS_BETWEEN_CAUTIONS = 16
+# Rounding errors build up with the steps, and a longer step magnifies them.
+_STEPS_BETWEEN_TIDIES, _DOUBLINGS_BETWEEN_TIDIES = 64, 4
+
+
+def _magnitude(step: float) -> float:
+    return math.log2(step) // _DOUBLINGS_BETWEEN_TIDIES if step else math.inf
 
 
 def _check_advection(dt: float, speed: float) -> None:
@@ -132,6 +138,8 @@ class Simulation:
         totals["dissipation"] += tally.dissipation
         self.motion.observe(now)
         self._warn(self.scheme.warnings(outcome) | ({"ending": self.ending} if self.ending else {}))
+        if self.steps % _STEPS_BETWEEN_TIDIES == 0 or _magnitude(now.step) > _magnitude(before.step):
+            self.scheme.tidy()
         if self.steps % _STEPS_BETWEEN_CAUTIONS == 0:
             inverse = self.sample.geometry.inverse
             self._warn(cautions.present_warnings(self.spec, now, totals["dissipation"], inverse))

@@ -6,27 +6,14 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .._base.errors import SolveError
-from . import field_kernels
 from .block import Block
+from .free_modes import remove_mean
 from .operator import ElasticOperator
 from .partition import GHOSTS
 
 Preconditioner = Callable[[np.ndarray, np.ndarray], None]
 _RESTARTS, _PATIENCE = 4, 200
 _VECTORS, _VECTOR_BYTES, _ROW_PADDING = 4, 24.0, 8
-
-
-def free_mean(block: Block, field: np.ndarray) -> np.ndarray:
-    """The mean in a periodic box, where a uniform velocity is free and a uniform force cannot be balanced."""
-    if not all(block.wraps):
-        return np.zeros(len(field))
-    mine = field_kernels.sums(field, block.rows, block.row_length)
-    return np.sum(block.ranks.gather_all(mine), axis=0) / math.prod(block.cells)
-
-
-def _remove_mean(block: Block, field: np.ndarray) -> None:
-    if (mean := free_mean(block, field)).any():
-        block.stored(field)[...] -= mean[:, None, None, None]
 
 
 class ConjugateGradients:
@@ -71,7 +58,7 @@ class ConjugateGradients:
         """Overwrite the load in `field` with w, and return the iterations and the relative residual."""
         block, solution, residual = self._block, self._solution, self._residual
         block.zero_walls(field)
-        _remove_mean(block, field)
+        remove_mean(block, field)
         error = self._norm(field)
         if not math.isfinite(error):
             raise SolveError(f"The solver '{self._name}' was given forces that are not finite.")
@@ -89,7 +76,7 @@ class ConjugateGradients:
             else:
                 precondition, most = self._fallback_for(operator), self._max_iterations
             iterations += self._iterate(operator, precondition, max(target, least), most - iterations)
-            _remove_mean(block, solution)
+            remove_mean(block, solution)
             block.fill_corners(solution, depth=1)
             operator.residual(solution, field, out=residual)
             block.zero_walls(residual)

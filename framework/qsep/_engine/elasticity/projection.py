@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._base.errors import SolveError
 from ..._grid import field_kernels
-from ..._grid.krylov import free_mean
+from ..._grid.free_modes import free_mean, remove_mean
 from ..._spec.spec import Spec
 from ..._values.fields import STRESS, Rank
 from ..sample import Sample
@@ -101,6 +101,7 @@ class Projection:
         iterations, residual = self._solve(new, size)
         if by_change:
             self._block.combine(1.0, old, 1.0, new)
+            remove_mean(self._block, new)
         speed = self._complete_velocity(step)
         self._elasticity.load(stress, new, step.length, step.increment, step.after)
         return Balance(speed, iterations, residual)

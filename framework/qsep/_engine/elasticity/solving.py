@@ -62,13 +62,13 @@ class Solver:
         if _needs_doubles(spec, staggered):
             self._doubles, block = block.field(Rank.VECTOR.size), copy.copy(block)
             block.precision = np.float64
-        self.solve = spec.solver.bind(spec.setting, block)
+        self._bound_block, self.solve = block, spec.solver.bind(spec.setting, block)
         if _only_preconditions(spec, staggered):
             self.solve = _iterated(spec.solver.kind, block, self.solve)
         self.is_exact: bool = getattr(self.solve, "exact", False)
 
     def prepare(self, operator: ElasticOperator) -> None:
-        self._physical = operator
+        self._physical = operator if self._doubles is None else operator.on(self._bound_block)
         self.operator, self.unit = operator._in_range()
 
     def __call__(self, field: np.ndarray, size: float) -> tuple[int, float]:

@@ -19,6 +19,7 @@ import numpy as np
 
 from ..._base.errors import SolveError
 from ..._base.tensors import norm, to_matrix
+from ..._grid.free_modes import remove_mean
 from ..._spec.spec import Spec
 from ..._values.fields import Rank
 from ..phases.mixture import Mixture
@@ -92,6 +93,7 @@ class VaryingProjection:
     def solve(self, problem: Problem) -> None:
         """Raises SolveError if it does not converge."""
         self.solver.prepare(self._reference.operator(problem.geometry, staggered=True))
+        remove_mean(self._block, problem.velocity)
         for count in range(_MOST_DESCENTS):
             size, mean = self._find_residual(problem)
             errors = self._descend(problem, mean)

@@ -64,6 +64,10 @@ class Forecasting(LoadsFirst):
         trust = trust_for(outcome.tally.stiffness) if is_second_order(self.spec) else 0.0
         self.forecast.accept(outcome.before, outcome.now, min(trust, self.most_trust))
 
+    def tidy(self) -> None:
+        if self.sample.block.precision is np.float32:
+            self.forecast.remove_hourglasses()
+
     def settle(self) -> None:
         super().settle()
         self.forecast.forget()

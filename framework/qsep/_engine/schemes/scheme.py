@@ -94,6 +94,9 @@ class Scheme(ABC):
     def accept(self, outcome: Outcome) -> None:  # noqa: B027
         """Note a step, once the sample has taken it."""
 
+    def tidy(self) -> None:  # noqa: B027
+        """Clear away the rounding errors that build up. It is called now and then, between steps."""
+
     def outlook(self, now: Instant, dt: float) -> Instant:
         """The means, with the rates that are expected of a step of this length."""
         return now
