@@ -175,7 +175,10 @@ STIFF_IN_BULK = {"shear_modulus": SHEAR_MODULUS, "poisson_ratio": 0.4999}
 ILL_CONDITIONED = {
     "nearly incompressible": {"material": STIFF_IN_BULK, "boundary": {"z": "clamped"}},
     "a long thin box": {"cells": (2, 2, 8192), "plasticity": {"kind": "stz", "diffusion_length": 0}},
-    "a thin slab": {"cells": (2, 2048, 16), "plasticity": {"kind": "stz", "diffusion_length": 0}},
+    "a thin slab": {
+        "grid": {"cells": [2, 2048, 128], "size": [0.02, 0.01, 0.01]},
+        "plasticity": {"kind": "stz", "diffusion_length": 0},
+    },
 }
 
 
