@@ -210,20 +210,28 @@ def test_a_solver_of_doubles_is_shown_no_single(monkeypatch):
     assert seen == {np.float64}
 
 
-def test_a_resume_across_a_remap_is_exact_and_may_change_the_precision(tmp_path):
-    shear = {"kind": "simple_shear", "rate": "1e-6 / t_s"}
-    grid = {"cells": [20, 3, 10], "size": [0.002, 0.001, 0.01]}
-
-    def case(precision, end):
-        output = {"interval": "2e5 t_s", "dtype": "float64"}
-        return glass(precision, end=end, step=None, grid=grid, transform=shear, output=output)
-
-    whole = qsep.run(case("single", 8e5))
+def resumed_across_a_remap(first, then, step, out):
+    """How far χ ends from that of an unbroken run in single precision."""
+    keys = {
+        "grid": {"cells": [20, 3, 10], "size": [0.002, 0.001, 0.01]},
+        "transform": {"kind": "simple_shear", "rate": "1e-6 / t_s"},
+        "output": {"interval": "2e5 t_s", "dtype": "float64"},
+        "step": step,
+    }
+    whole = qsep.run(glass("single", end=8e5, **keys))
     assert whole.history["remaps"][-1] > 0
-    for first, then in [("single", "single"), ("double", "single"), ("single", "double")]:
-        qsep.run(case(first, 4e5), out=tmp_path / f"{first}-{then}")
-        resumed = qsep.run(case(then, 8e5), out=tmp_path / f"{first}-{then}", resume=True)
-        assert difference(resumed, whole, "chi") <= (0 if first == then else 0.05)
+    qsep.run(glass(first, end=4e5, **keys), out=out)
+    return difference(qsep.run(glass(then, end=8e5, **keys), out=out, resume=True), whole, "chi")
+
+
+def test_a_resume_across_a_remap_is_exact(tmp_path):
+    assert resumed_across_a_remap("single", "single", None, tmp_path / "out") == 0
+
+
+@pytest.mark.parametrize(("first", "then"), [("double", "single"), ("single", "double")])
+def test_a_resume_may_change_the_precision(first, then, tmp_path):
+    # The step is fixed, since rounding may tip the choice of an adaptive one.
+    assert 0 < resumed_across_a_remap(first, then, 1000, tmp_path / "out") < 0.01
 
 
 @pytest.mark.parametrize("boundary", [{}, {"z": "clamped"}, WALLED], ids=["periodic", "clamped", "walled"])
