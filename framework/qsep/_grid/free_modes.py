@@ -14,7 +14,7 @@ def free_mean(block: Block, field: np.ndarray) -> np.ndarray:
     if not all(block.wraps):
         return np.zeros(len(field))
     mine = field_kernels.sums(field, block.rows, block.row_length)
-    return np.sum(block.ranks.gather_all(mine), axis=0) / math.prod(block.cells)
+    return block.ranks.totals(mine) / math.prod(block.cells)
 
 
 def remove_mean(block: Block, field: np.ndarray) -> None:
@@ -38,6 +38,6 @@ def remove_hourglasses(block: Block, field: np.ndarray) -> None:
         mine = np.zeros((len(field), cells[third]))
         for sums, component in zip(mine, values):
             sums[box[third]] = np.einsum(component, [0, 1, 2], signs, [0, 1, 2], [third])
-        profiles = np.sum(block.ranks.gather_all(mine), axis=0) / (cells[first] * cells[second])
+        profiles = block.ranks.totals(mine) / (cells[first] * cells[second])
         for profile, component in zip(profiles.astype(field.dtype), values):
             component -= np.expand_dims(profile[box[third]], (first, second)) * signs

@@ -158,6 +158,10 @@ class Ranks:
         # Summed in the order of the ranks, so that a rerun gives the same bits.
         return sum(self.gather_all(float(value)))
 
+    def totals(self, values: np.ndarray) -> np.ndarray:
+        """The `total` of each entry."""
+        return np.sum(self.gather_all(values), axis=0)
+
     def on_node(self) -> list[int]:
         hosts = self.gather_all(socket.gethostname())
         return [rank for rank, host in enumerate(hosts) if host == hosts[self.rank]]

@@ -68,8 +68,9 @@ class Solver:
         self.is_exact: bool = getattr(self.solve, "exact", False)
 
     def prepare(self, operator: ElasticOperator) -> None:
-        self._physical = operator if self._doubles is None else operator.on(self._bound_block)
         self.operator, self.unit = operator._in_range()
+        if self._doubles is not None:
+            self._operator_in_double = operator.on(self._bound_block)
 
     def __call__(self, field: np.ndarray, size: float) -> tuple[int, float]:
         """As a `Solve` does."""
@@ -77,7 +78,7 @@ class Solver:
             return self.solve(self.operator, field, size)
         self._block.combine(self.unit, field, 0.0, self._doubles)
         self._block.zero_walls(self._doubles)
-        found = self.solve(self._physical, self._doubles, self.unit * size)
+        found = self.solve(self._operator_in_double, self._doubles, self.unit * size)
         self._block.combine(1.0, self._doubles, 0.0, field)
         return found
 

@@ -55,7 +55,7 @@ class VaryingElasticity:
             w, block.layout, self._tiling, motion, moduli, box is not None, out
         )
         block.zero_walls(out)
-        *stress, power = np.sum(block.ranks.gather_all(mine), axis=0)
+        *stress, power = block.ranks.totals(mine)
         return Response(
             to_matrix(np.array(stress)) * (unit * cell / math.prod(block.cells)), unit * float(power)
         )

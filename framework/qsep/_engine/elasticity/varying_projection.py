@@ -117,7 +117,7 @@ class VaryingProjection:
         """Returns the rms of the stress before the motion, and the mean stress after it."""
         block, dt, total = self._block, problem.length, self.work
         mine = self._mixture.add_up(list(zip(self._mixture.solids, problem.stresses)), 1 / dt, total)
-        means, squares = np.sum(block.ranks.gather_all(mine), axis=0) / math.prod(block.cells)
+        means, squares = block.ranks.totals(mine) / math.prod(block.cells)
         self._reference.force(total, problem.geometry, 1 / self.solver.unit, self._residual)
         box, drag = problem.increment / dt, _VOID_STIFFNESS * (1 - _VOID_MEMORY * problem.slowing)
         loaded = self._force(problem.velocity, box, problem.geometry, drag)

@@ -110,14 +110,14 @@ class Mixture:
         """Of each component, with zero where these solids are not."""
         block = self._block
         mine = mixture_kernels.weighted_sums(field, self.shares(solids), block.layout)
-        return np.sum(block.ranks.gather_all(mine), axis=0) / math.prod(block.cells)
+        return block.ranks.totals(mine) / math.prod(block.cells)
 
     def volume(self, solids: Sequence[Solid]) -> float:
         """Their share of the box."""
         block = self._block
         if not self._volumes:
             mine = field_kernels.sums(self.fractions, block.rows, block.row_length)
-            self._volumes = np.sum(block.ranks.gather_all(mine), axis=0).tolist()
+            self._volumes = block.ranks.totals(mine).tolist()
         return sum(self._volumes[solid.number] for solid in solids) / math.prod(block.cells)
 
     def summary(self, name: str, field: np.ndarray) -> tuple[float, float, float] | None:

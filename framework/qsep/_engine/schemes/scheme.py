@@ -72,9 +72,7 @@ class Scheme(ABC):
         block = self.sample.block
         sums = block.interior(self.sample.now[STRESS.name]).sum(axis=(1, 2, 3))
         self.settle()
-        return Instant(
-            stress=to_matrix(np.sum(block.ranks.gather_all(sums), axis=0) / math.prod(block.cells))
-        )
+        return Instant(stress=to_matrix(block.ranks.totals(sums) / math.prod(block.cells)))
 
     @property
     def ending(self) -> str:
