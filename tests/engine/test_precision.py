@@ -1,7 +1,5 @@
 """Single precision against double, with every feature, and the things that rounding could break."""
 
-import json
-
 import numpy as np
 import pytest
 
@@ -13,6 +11,7 @@ from qsep._engine.simulation import Simulation
 from qsep._grid.free_modes import remove_hourglasses
 from qsep._grid.ranks import Ranks
 from qsep_solvers import Cg, Fft
+from run_helpers import saved
 
 CHI = {"kind": "random", "mean": 620, "std": 15, "seed": 3, "correlation_length": "1.5 cells"}
 STZ = {"kind": "stz", "diffusion_length": "1.5 cells"}
@@ -29,6 +28,12 @@ def glass(precision, cells=(18, 7, 10), end=4.5e5, step=2500, scheme="implicit",
 
 def difference(first, second, name):
     return np.abs(first.field(name, -1) - second.field(name, -1)).max()
+
+
+def run_on_four_ranks(case, folder):
+    done = cli("run", saved(folder, case).name, "--quiet", ranks=4, cwd=folder)
+    assert done.returncode == 0, done.stderr
+    return qsep.load(folder / "case")
 
 
 FEATURES = {
@@ -153,11 +158,8 @@ def test_rounding_from_a_fast_load_does_not_strain_a_long_hold(name):
 
 def test_ranks_clear_that_rounding_too(tmp_path):
     case = shear_and_hold("single", 1e12, cells=(6, 6, 6))
-    (tmp_path / "spec.json").write_text(json.dumps(case))
-    done = cli("run", "spec.json", "--quiet", ranks=4, cwd=tmp_path)
-    assert done.returncode == 0, done.stderr
     double = qsep.run(case, overrides={"time.precision": "double"})
-    assert difference(qsep.load(tmp_path / "spec"), double, "stress") < 2e-4 * S_Y
+    assert difference(run_on_four_ranks(case, tmp_path), double, "stress") < 2e-4 * S_Y
 
 
 @pytest.mark.parametrize("cells", [(6, 4, 8), (4, 5, 6), (6, 1, 2), (4, 3, 5)])
@@ -237,10 +239,7 @@ def test_a_resume_may_change_the_precision(first, then, tmp_path):
 @pytest.mark.parametrize("boundary", [{}, {"z": "clamped"}, WALLED], ids=["periodic", "clamped", "walled"])
 def test_ranks_agree_to_its_rounding(boundary, tmp_path):
     case = glass("single", cells=(12, 10, 4), step=5000, end=2e5, boundary=boundary)
-    (tmp_path / "spec.json").write_text(json.dumps(case))
-    done = cli("run", "spec.json", "--quiet", ranks=4, cwd=tmp_path)
-    assert done.returncode == 0, done.stderr
-    assert difference(qsep.load(tmp_path / "spec"), qsep.run(case), "chi") < 2e-3
+    assert difference(run_on_four_ranks(case, tmp_path), qsep.run(case), "chi") < 2e-3
 
 
 def test_threads_do_not_change_a_bit():

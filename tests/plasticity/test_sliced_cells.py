@@ -5,27 +5,17 @@ import dataclasses
 import numpy as np
 import pytest
 
-import qsep
+from helpers import S_Y
 from qsep_plasticity import DruckerPrager, Stz
+from random_cells import make_cells, with_start
 
 COUNT = 11
 
 
-def cells_from(lay_out, kind):
-    random = np.random.default_rng(2)
-    stress = random.normal(size=(6, COUNT)) * 7e8
-    arrays = {"stress": stress, "last_rate": np.zeros(COUNT), "plastic_strain": np.zeros((6, COUNT))}
-    if kind is qsep.SecondOrderCells:
-        arrays |= {"start_stress": 0.99 * stress, "stiffness": np.zeros(COUNT)}
-    state = {"chi": random.uniform(580, 660, COUNT), "accumulated_strain": np.zeros(COUNT)}
-    more = {"inflow": {"chi": lay_out(random.random(COUNT))}} if kind is qsep.SecondOrderCells else {}
-    return kind(
-        material=qsep.Material(),
-        step=1e-3,
-        state={name: lay_out(values) for name, values in state.items()},
-        **{name: lay_out(values) for name, values in arrays.items()},
-        **more,
-    )
+def laid_out(value, lay_out):
+    if isinstance(value, dict):
+        return {name: laid_out(part, lay_out) for name, part in value.items()}
+    return lay_out(value) if isinstance(value, np.ndarray) else value
 
 
 def every_other(values):
@@ -34,17 +24,23 @@ def every_other(values):
 
 @pytest.mark.parametrize("lay_out", [every_other, np.asfortranarray])
 @pytest.mark.parametrize(
-    ("relax", "kind"),
+    ("model", "method"),
     [
-        (DruckerPrager().relax, qsep.Cells),
-        (Stz().relax, qsep.Cells),
-        (Stz().relax_explicitly, qsep.Cells),
-        (Stz().relax_to_second_order, qsep.SecondOrderCells),
+        (DruckerPrager(), "relax"),
+        (Stz(), "relax"),
+        (Stz(), "relax_explicitly"),
+        (Stz(), "relax_to_second_order"),
     ],
 )
-def test_the_layout_of_the_arrays_does_not_matter(relax, kind, lay_out):
-    plain, sliced = cells_from(np.copy, kind), cells_from(lay_out, kind)
-    relax(plain)
-    relax(sliced)
+def test_the_layout_of_the_arrays_does_not_matter(model, method, lay_out):
+    cells = make_cells(model, np.linspace(0.5, 2, COUNT) * S_Y, 1e-3, chi=np.linspace(580, 660, COUNT))
+    cells.plastic_strain.fill(0.0)
+    if method == "relax_to_second_order":
+        cells = with_start(cells, 0.99 * cells.stress, chi=np.linspace(0, 1, COUNT))
+        cells.stiffness.fill(0.0)
+    plain = type(cells)(**laid_out(vars(cells), np.copy))
+    sliced = type(cells)(**laid_out(vars(cells), lambda values: lay_out(values.copy())))
+    getattr(model, method)(plain)
+    getattr(model, method)(sliced)
     assert plain.plastic_strain.any()
     np.testing.assert_equal(dataclasses.asdict(sliced), dataclasses.asdict(plain))
