@@ -43,8 +43,14 @@ GCC_FLAGS = [
 CLANG_FLAGS = ["-mllvm", "-inline-threshold=5000"]
 LINK_FLAGS = ["-fopenmp", "-lm"]
 USERS_FLAGS = ["CPPFLAGS", "CXXFLAGS", "LDFLAGS"]
-# Pythran takes a kernel's own arrays from malloc, where half of their vectors would straddle two cache lines.
-ALIGNED_ARRAYS = "#include <cstdlib>\n#define malloc(size) aligned_alloc(64, ((size) + 63) / 64 * 64)\n"
+# Pythran takes a kernel's own arrays from malloc and calloc, where half of their vectors would straddle two
+# cache lines. Aligning is slow, so its small record of each argument goes without.
+ALIGNED_ARRAYS = """#include <cstdlib>
+#include <cstring>
+inline void *zeroed(void *memory, size_t size) { return memory ? memset(memory, 0, size) : memory; }
+#define malloc(size) aligned_alloc((size) < 64 ? 16 : 64, ((size) + 63) / 64 * 64)
+#define calloc(count, size) zeroed(malloc((count) * (size)), (count) * (size))
+"""
 PASSES = ["RemoveDeadFunctions", "ConstantFolding", "RangeLoopUnfolding", "Square", "RangeBasedSimplify"]
 # Inlining is left to the compiler, and no argument changes its type. Otherwise a module takes minutes.
 SETTINGS = [
