@@ -243,10 +243,11 @@ class Block:
 
         A fourth index, if there is one, runs over the corners of the whole wall, by x, y and then z.
         """
-        for axis, upper in sorted(self.walls):
+        whole = self._with_ghosts(field)
+        for (axis, upper), layer in self._wall_layers.items():
             given = velocities[axis, upper]
             values = given[:, None, None] if given.ndim == 1 else given.take(self._wall_places[axis], axis=1)
-            self._wall(field, axis, upper)[...] = values
+            whole[layer] = values
 
     def places_on_wall(self, axis: int, corners: Sequence[np.ndarray]) -> np.ndarray:
         """From lists of corners along x, y and z, their places among a whole wall's, as (x, y, z)."""
@@ -268,11 +269,17 @@ class Block:
 
     def zero_walls(self, field: np.ndarray) -> None:
         """Set a field at the corners to zero on the walls."""
-        for axis, upper in self.walls:
-            self._wall(field, axis, upper)[...] = 0.0
+        whole = self._with_ghosts(field)
+        for layer in self._wall_layers.values():
+            whole[layer] = 0.0
 
-    def _wall(self, field: np.ndarray, axis: int, upper: int) -> np.ndarray:
-        return self._layers(field, axis)[GHOSTS + upper * self.shape[axis]]
+    @cached_property
+    def _wall_layers(self) -> dict[tuple[int, int], tuple[slice | int, ...]]:
+        """The index of each wall's corners in a field with its ghosts, in the order of the axes."""
+        return {
+            (axis, upper): (*[slice(None)] * self._to_logical[axis + 1], GHOSTS + upper * self.shape[axis])
+            for axis, upper in sorted(self.walls)
+        }
 
     def dot(self, x: np.ndarray, y: np.ndarray) -> float:
         """Over all ranks, without the ghosts."""

@@ -52,19 +52,28 @@ def copy_rows(field: np.ndarray, sources: np.ndarray, targets: np.ndarray, n: in
                 put(field, c, target + k, at(field, c, source + k))
 
 
+def _extrapolate_cell(field: np.ndarray, c: int, i: int, rule: tuple) -> None:
+    inward, outward, of_nearest, of_second = rule
+    put(field, c, i + outward, of_nearest * at(field, c, i) + of_second * at(field, c, i + inward))
+
+
 # pythran export extrapolate(real[:,:] order(C), int64[:], int, (int, int, int), float64[:,:] order(C))
 def extrapolate(field: np.ndarray, lines: np.ndarray, n: int, steps: tuple, weights: np.ndarray) -> None:
     """Fill a ghost of each of a wall's lines for each pair of weights, of that line and the next one in."""
     along, inward, outward = steps
     # omp parallel for schedule(static)
     for line in range(len(lines)):
+        start = lines[line]
         for c in range(field.shape[0]):
             for ghost in range(len(weights)):
-                of_nearest, of_second = at(weights, ghost, 0), at(weights, ghost, 1)
-                for k in range(n):
-                    i = lines[line] + k * along
-                    value = of_nearest * at(field, c, i) + of_second * at(field, c, i + inward)
-                    put(field, c, i + (ghost + 1) * outward, value)
+                rule = (inward, (ghost + 1) * outward, at(weights, ghost, 0), at(weights, ghost, 1))
+                if along == 1:
+                    # omp simd
+                    for k in range(n):
+                        _extrapolate_cell(field, c, start + k, rule)
+                else:
+                    for k in range(n):
+                        _extrapolate_cell(field, c, start + k * along, rule)
 
 
 # pythran export combine(float, real[:,:] order(C), float, real[:,:] order(C), int64[:], int)

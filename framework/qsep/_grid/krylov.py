@@ -103,7 +103,6 @@ class ConjugateGradients:
     ) -> int:
         block, residual, direction, work = self._block, self._residual, self._direction, self._work
         last = math.inf
-        direction[...] = 0.0
         for iteration in range(limit):
             precondition(residual, work)
             energy = block.dot(residual, work)
