@@ -151,12 +151,12 @@ def test_carry_by_euler_and_load(either):
     start, trial, carried = case.packed(stress), case.packed(stress), case.block.field(6)
     to_space, moduli = case.geometry.to_space, (LAME, SHEAR)
     law = to_space, congruence(FULL) - np.eye(6), moduli, uniform
-    stress_kernels.carry_by_euler(w, case.layout, law, start, trial, carried)
+    stress_kernels.carry_by_euler(w, case.layout, law, start, trial)
     expected = FULL @ (old + convection(jacobian, old)) @ FULL.T
     loaded = expected + plain.elastic(jacobian, LAME, SHEAR) + to_matrix(uniform)
-    case.close(to_matrix(case.plain(carried)), expected)
     case.close(to_matrix(case.unpacked(start)), expected)
     case.close(to_matrix(case.unpacked(trial)), loaded)
+    field_kernels.unpack(start, *case.rows, carried)
     stress_kernels.load(w, case.layout, (to_space, uniform), moduli, carried)
     case.close(to_matrix(case.plain(carried)), loaded)
     crossed = abs(plain.corner_mean(plain_w) @ INVERSE.T) / case.h * np.greater(case.block.cells, 1)
@@ -171,7 +171,7 @@ def test_carry_by_midpoint(either, unconvect, keep_load):
         either.random(6),
         either.random(1),
     )
-    rate, trial, carried = abs(rate), case.packed(stress), case.block.field(6)
+    rate, trial, carried = abs(rate), case.packed(stress), case.packed(stress)
     law = 0.1 * case.geometry.to_space, 0.2 * FULL, (LAME, SHEAR), 0.7, unconvect, keep_load
     stress_kernels.carry_by_midpoint(w, case.layout, law, case.packed(stress), rate, trial, carried)
     own, old = 0.1 * plain.to_centres(plain_w, case.h) @ INVERSE, to_matrix(six)
@@ -183,7 +183,7 @@ def test_carry_by_midpoint(either, unconvect, keep_load):
     expected = (
         old + convection(linear + own @ linear / 2, middle) + plain.elastic(own @ linear / 2, LAME, SHEAR)
     )
-    case.close(to_matrix(case.plain(carried)), expected + keep_load * plain.elastic(linear, LAME, SHEAR))
+    case.close(to_matrix(case.unpacked(carried)), expected + keep_load * plain.elastic(linear, LAME, SHEAR))
     case.close(to_matrix(case.unpacked(trial)), expected + load)
 
 
@@ -197,9 +197,10 @@ def test_release_and_tally(case, shares):
     rate, table = case.block.field(1), tally_kernels.new_table(len(case.block.rows))
     law = qsep.Material(shear_modulus=SHEAR, bulk_modulus=LAME + 2 * SHEAR / 3).stiffness, shares
     plastic, work, z = case.packed(strain), case.packed(rate), abs(case.plain(stiffness)[..., 0])
-    stress_kernels.release(case.packed(start), case.packed(trial), plastic, case.layout, law, stress, work)
-    flow = plastic, work, abs(case.packed(stiffness)), np.empty((1, 0))
-    tally_kernels.tally(flow, case.packed(last), case.layout, 0.5, stress, rate, table)
+    stresses, stress = tuple(map(case.packed, (start, trial, stress))), case.block.field(6)
+    stress_kernels.release(stresses, plastic, case.layout, law, stress, work)
+    flow = plastic, work, abs(case.packed(stiffness)), case.packed(last)
+    tally_kernels.tally(flow, np.empty((1, 0)), case.layout, 0.5, stress, rate, table)
     drop = plain.elastic(e, LAME, SHEAR)
     new = carried - drop - convection(e, shares[0] * before + shares[1] * (loaded - drop))
     d = np.sqrt(np.sum(e * e, axis=(-2, -1)) / 2) / 0.5

@@ -118,8 +118,8 @@ def test_a_tally_counts_a_cell_by_its_share(case):
     (strain, six), (shares, share) = case.random(6), shares_in(case)
     (work, done), (stiffness, z), (last, before) = (shares_in(case) for _ in range(3))
     table, rate = tally_kernels.new_table(len(case.block.rows)), case.block.field(1)
-    flow = tuple(map(case.packed, (strain, work, stiffness, shares)))
-    tally_kernels.tally(flow, case.packed(last), case.layout, 0.5, strain, rate, table)
+    flow = tuple(map(case.packed, (strain, work, stiffness, last)))
+    tally_kernels.tally(flow, case.packed(shares), case.layout, 0.5, strain, rate, table)
     d = np.sqrt(np.sum(to_matrix(six) ** 2, axis=(-2, -1)) / 2)[..., None] / 0.5
     sums, maxima = tally_kernels.totals(table)
     close(sums[6:], [np.sum(share * each) for each in (done, d, d * d)])

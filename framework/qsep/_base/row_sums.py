@@ -6,7 +6,7 @@ these while it is in cache. Adding the rows' sums in a fixed order makes a resul
 
 import numpy as np
 
-from qsep.indexing import at
+from qsep.indexing import at, put
 
 # This many rows share their scratch, and can be summed side by side, as vectors, before one sum along them.
 GROUP = 16
@@ -34,26 +34,37 @@ def part_of_row(part: int, n: int) -> tuple:
     return (n - LANES if 0 < whole < n else whole, n)
 
 
+def _four(step, running: tuple, x: np.ndarray, y: np.ndarray, c: int, i: int) -> tuple:  # type: ignore[no-untyped-def]
+    p, q = step(running[0], at(x, c, i), at(y, c, i)), step(running[1], at(x, c, i + 1), at(y, c, i + 1))
+    r = step(running[2], at(x, c, i + 2), at(y, c, i + 2))
+    return (p, q, r, step(running[3], at(x, c, i + 3), at(y, c, i + 3)))
+
+
 def _fold(step, first: float, x: np.ndarray, y: np.ndarray, c: int, start: int, n: int) -> tuple:  # type: ignore[no-untyped-def]
-    """Four running results along a row, so that no step waits for the one before."""
-    p = q = r = s = first
-    for k in range(n // 4):
-        i = start + 4 * k
-        p, q = step(p, at(x, c, i), at(y, c, i)), step(q, at(x, c, i + 1), at(y, c, i + 1))
-        r, s = step(r, at(x, c, i + 2), at(y, c, i + 2)), step(s, at(x, c, i + 3), at(y, c, i + 3))
-    for k in range(n % 4):
-        p = step(p, at(x, c, start + n - 1 - k), at(y, c, start + n - 1 - k))
-    return p, q, r, s
+    """Eight running results along a row, and one for what is left over.
+
+    The eight fill the widest vector, so a compiler can use one without reordering any sum.
+    """
+    low, high, rest = (first, first, first, first), (first, first, first, first), first
+    for k in range(n // 8):
+        i = start + 8 * k
+        low, high = _four(step, low, x, y, c, i), _four(step, high, x, y, c, i + 4)
+    for i in range(start + n - n % 8, start + n):
+        rest = step(rest, at(x, c, i), at(y, c, i))
+    return (low[0], low[1], low[2], low[3], high[0], high[1], high[2], high[3], rest)
+
+
+def _total(parts: tuple) -> float:
+    a, b, c, d, e, f, g, h, rest = parts
+    return ((a + b) + (c + d)) + ((e + f) + (g + h)) + rest
 
 
 def row_sum(field: np.ndarray, c: int, start: int, n: int) -> float:
-    p, q, r, s = _fold(lambda total, a, b: total + a, 0.0, field, field, c, start, n)
-    return (p + q) + (r + s)
+    return _total(_fold(lambda total, a, b: total + a, 0.0, field, field, c, start, n))
 
 
 def row_dot(x: np.ndarray, y: np.ndarray, c: int, start: int, n: int) -> float:
-    p, q, r, s = _fold(lambda total, a, b: total + float(a) * b, 0.0, x, y, c, start, n)
-    return (p + q) + (r + s)
+    return _total(_fold(lambda total, a, b: total + float(a) * b, 0.0, x, y, c, start, n))
 
 
 def row_max(field: np.ndarray, c: int, start: int, n: int) -> float:
@@ -63,3 +74,9 @@ def row_max(field: np.ndarray, c: int, start: int, n: int) -> float:
 
 def row_min(field: np.ndarray, c: int, start: int, n: int) -> float:
     return min(_fold(lambda least, a, b: a if a < least else least, np.inf, field, field, c, start, n))
+
+
+def keep_greater(value: float, lines: np.ndarray, line: int, k: int) -> None:
+    """For the maxima of a group's rows, side by side. It skips a NaN."""
+    most = at(lines, line, k)
+    put(lines, line, k, value if value > most else most)

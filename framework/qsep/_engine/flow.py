@@ -149,9 +149,9 @@ class Flow:
         """Write the chunk's plastic rate to the sample, and count its flow by the solid's packed shares."""
         new = self._sample.next
         self._strayed = self._strayed or self.has_strayed(chunk)
-        flow = plastic_strain(chunk), plastic_work(chunk), self._stiffness(chunk), shares
+        flow = plastic_strain(chunk), plastic_work(chunk), self._stiffness(chunk), chunk.of(PLASTIC_RATE)
         stress, rate, lines = new[self._stress], new[self._rate], self._table[chunk.part]
-        tally_kernels.tally(flow, chunk.of(PLASTIC_RATE), chunk.layout, self._dt, stress, rate, lines)
+        tally_kernels.tally(flow, shares, chunk.layout, self._dt, stress, rate, lines)
 
     def total(self) -> Tally:
         """Raises Rejected if the stress is not finite, or the state has strayed."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from qsep._base.cell_algebra import size_of, tensor_at
-from qsep._base.row_sums import groups_in, row_dot, row_max, row_sum, rows_in
+from qsep._base.row_sums import GROUP, groups_in, keep_greater, row_max, row_sum, rows_in
 from qsep.indexing import at, put
 
 # The columns of the table. The sums come first, starting with the six of the stress, and then the maxima.
@@ -14,6 +14,11 @@ FASTEST_RATE = 9
 RATE_JUMP = 10
 STIFFNESS = 11
 COLUMNS = 12
+# The packed arrays of a `flow`.
+PLASTIC_STRAINS = 0
+WORKS = 1
+STIFFNESSES = 2
+LAST_RATES = 3
 
 # A stiff cell forgets an error in its stress, so a change of its rate counts half at this stiffness.
 FORGETFUL = 10.0
@@ -24,81 +29,56 @@ def new_table(rows: int) -> np.ndarray:
     return np.zeros((rows, COLUMNS))
 
 
-def _rate_cell(
-    plastic: np.ndarray,
-    stiffness: np.ndarray,
-    last_rate: np.ndarray,
-    p: int,
-    per_time: float,
-    rate: np.ndarray,
-    i: int,
-) -> None:
-    new_rate = size_of(tensor_at(plastic, p)) * per_time
-    put(rate, 0, i, new_rate)
-    put(
-        last_rate, 0, p, abs(new_rate - at(last_rate, 0, p)) / (1.0 + at(stiffness, 0, p) * (1.0 / FORGETFUL))
-    )
-
-
-def _weigh_cell(share: float, work: np.ndarray, stiffness: np.ndarray, jump: np.ndarray, p: int) -> None:
-    """A cell that its solid only partly fills counts for less."""
-    put(work, 0, p, share * at(work, 0, p))
-    put(stiffness, 0, p, share * at(stiffness, 0, p))
-    put(jump, 0, p, share * share * at(jump, 0, p))
-
-
-def _tally_shared_rates(
-    shares: np.ndarray, rate: np.ndarray, start: int, n: int, line: np.ndarray, table: np.ndarray, r: int
-) -> None:
-    # omp simd
-    for k in range(n):
-        shared = at(shares, 0, r * n + k) * at(rate, 0, start + k)
-        put(line, 0, k, shared)
-        put(line, 1, k, shared * at(rate, 0, start + k))
-    put(table, r, RATE, row_sum(line, 0, 0, n))
-    put(table, r, SQUARE_RATE, row_sum(line, 1, 0, n))
-    put(table, r, FASTEST_RATE, row_max(line, 0, 0, n))
+def _count_cell(flow: tuple, share: float, row: tuple, k: int, rates: np.ndarray, lines: np.ndarray) -> None:
+    """A cell that its solid only partly fills counts for less. `lines` has one for each column from WORK on."""
+    first, packed_first, per_time = row
+    p = packed_first + k
+    rate, stiffness = size_of(tensor_at(flow[PLASTIC_STRAINS], p)) * per_time, at(flow[STIFFNESSES], 0, p)
+    jump = abs(rate - at(flow[LAST_RATES], 0, p)) / (1.0 + stiffness * (1.0 / FORGETFUL))
+    put(rates, 0, first + k, rate)
+    put(lines, 0, k, share * at(flow[WORKS], 0, p))
+    put(lines, RATE - WORK, k, share * rate)
+    put(lines, SQUARE_RATE - WORK, k, share * rate * rate)
+    keep_greater(share * rate, lines, FASTEST_RATE - WORK, k)
+    keep_greater(share * share * jump, lines, RATE_JUMP - WORK, k)
+    keep_greater(share * stiffness, lines, STIFFNESS - WORK, k)
 
 
 # pythran export tally((float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C)), float64[:,:] order(C), (int64[:], int, (int, int, int)), float, float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C))
 def tally(
     flow: tuple,
-    last_rate: np.ndarray,
+    shares: np.ndarray,
     layout: tuple,
     dt: float,
     stress: np.ndarray,
     rate: np.ndarray,
     table: np.ndarray,
 ) -> None:
-    """Store the plastic rate, and fill the table. The packed last rate becomes its damped change.
+    """Store the plastic rate, and fill the table. The maxima of a group of rows go in its first line.
 
     The solid's packed shares of the cells are empty if it fills the box. Otherwise the stress is not summed.
     """
-    plastic, work, stiffness, shares = flow
     rows, n, _ = layout
     per_time = 1.0 / dt
     # omp parallel for schedule(static)
     for group in range(groups_in(rows)):
-        line = np.empty((2, n))
+        lines = np.zeros((COLUMNS - WORK, n))
         for r in rows_in(group, rows):
-            start = rows[r]
-            # omp simd
-            for k in range(n):
-                _rate_cell(plastic, stiffness, last_rate, r * n + k, per_time, rate, start + k)
+            row = (rows[r], r * n, per_time)
             if shares.size:
                 # omp simd
-                for p in range(r * n, (r + 1) * n):
-                    _weigh_cell(at(shares, 0, p), work, stiffness, last_rate, p)
-                _tally_shared_rates(shares, rate, start, n, line, table, r)
+                for k in range(n):
+                    _count_cell(flow, at(shares, 0, r * n + k), row, k, rate, lines)
             else:
+                # omp simd
+                for k in range(n):
+                    _count_cell(flow, 1.0, row, k, rate, lines)
                 for c in range(stress.shape[0]):
-                    put(table, r, c, row_sum(stress, c, start, n))
-                put(table, r, RATE, row_sum(rate, 0, start, n))
-                put(table, r, SQUARE_RATE, row_dot(rate, rate, 0, start, n))
-                put(table, r, FASTEST_RATE, row_max(rate, 0, start, n))
-            put(table, r, WORK, row_sum(work, 0, r * n, n))
-            put(table, r, RATE_JUMP, row_max(last_rate, 0, r * n, n))
-            put(table, r, STIFFNESS, row_max(stiffness, 0, r * n, n))
+                    put(table, r, c, row_sum(stress, c, rows[r], n))
+            for column in range(WORK, FASTEST_RATE):
+                put(table, r, column, row_sum(lines, column - WORK, 0, n))
+        for column in range(FASTEST_RATE, COLUMNS):
+            put(table, group * GROUP, column, row_max(lines, column - WORK, 0, n))
 
 
 # pythran export totals(float64[:,:] order(C))

@@ -9,7 +9,7 @@ from ..._base.tensors import congruence, to_matrix, to_six
 from ..._grid.block import Block
 from ..._grid.operator import ElasticOperator
 from ..._spec.phases import Solid
-from ..._values.fields import STRESS
+from ..._values.fields import STRESS, Rank
 from ..chunks import Chunk
 from ..flow import plastic_strain, plastic_work, start_stress
 from ..sample import Sample
@@ -62,7 +62,7 @@ class Elasticity:
         stress_kernels.load(velocity, self._block.layout, motion, self._moduli, stress)
 
     def carry_by_midpoint(self, chunk: Chunk, sample: Sample, velocity: np.ndarray, step: Step) -> None:
-        """From the chunk's start stress, find the sample's `next` stress and the chunk's trial stress.
+        """From the chunk's start stress, find its carried and its trial stress.
 
         The first has the elastic load only if it `keeps_load`, and neither has this step's plastic flow.
         """
@@ -73,42 +73,42 @@ class Elasticity:
     ) -> None:
         box, dt = np.ascontiguousarray(step.increment, float), step.length
         law = dt * step.after.to_space, box, moduli, dt, self._unconvects, self._keeps_load
-        start, last_rate, carried = (
-            start_stress(chunk),
-            sample.now[self._rate_name],
-            sample.next[self.stress_name],
-        )
+        start, last_rate, trial = start_stress(chunk), sample.now[self._rate_name], chunk.of(STRESS)
         stress_kernels.carry_by_midpoint(
-            velocity, chunk.layout, law, start, last_rate, chunk.of(STRESS), carried
+            velocity, chunk.layout, law, start, last_rate, trial, self._carried(chunk)
         )
 
     def carry_by_euler(self, chunk: Chunk, sample: Sample, step: Step, push: np.ndarray) -> None:
-        """The same to first order, with the present velocity."""
+        """The same to first order, with the present velocity. The start stress becomes the carried one."""
         law = (
             step.length * step.before.to_space,
             push - np.eye(len(push)),
             self._moduli,
             self._box_load(step.increment),
         )
-        start, carried = start_stress(chunk), sample.next[self.stress_name]
-        stress_kernels.carry_by_euler(sample.velocity, chunk.layout, law, start, chunk.of(STRESS), carried)
+        stress_kernels.carry_by_euler(
+            sample.velocity, chunk.layout, law, start_stress(chunk), chunk.of(STRESS)
+        )
 
     def release(self, chunk: Chunk, sample: Sample) -> None:
-        """Take the chunk's plastic strain out of the sample's `next` stress, and find its plastic work."""
-        self._release(chunk, sample, self._stiffness, of_start=0.5, of_end=0.5)
+        """Store the carried stress, less the plastic strain's, in `next`. Find the plastic work too."""
+        self._release(chunk, sample, self._carried(chunk), self._stiffness, of_start=0.5)
 
     def release_pushed(self, chunk: Chunk, sample: Sample, push: np.ndarray) -> None:
         """The same, for a plastic strain that came before the box's motion."""
-        self._release(chunk, sample, push.dot(self._stiffness), of_start=1.0, of_end=0.0)
+        self._release(chunk, sample, start_stress(chunk), push.dot(self._stiffness), of_start=1.0)
 
     def _release(
-        self, chunk: Chunk, sample: Sample, stiffness: np.ndarray, of_start: float, of_end: float
+        self, chunk: Chunk, sample: Sample, carried: np.ndarray, stiffness: np.ndarray, of_start: float
     ) -> None:
-        law = stiffness, (self._unconvects * of_start, self._unconvects * of_end)
-        start, trial, strain = start_stress(chunk), chunk.of(STRESS), plastic_strain(chunk)
-        stress_kernels.release(
-            start, trial, strain, chunk.layout, law, sample.next[self.stress_name], plastic_work(chunk)
-        )
+        law = stiffness, (self._unconvects * of_start, self._unconvects * (1 - of_start))
+        stresses, out = (start_stress(chunk), chunk.of(STRESS), carried), sample.next[self.stress_name]
+        stress_kernels.release(stresses, plastic_strain(chunk), chunk.layout, law, out, plastic_work(chunk))
+
+    def _carried(self, chunk: Chunk) -> np.ndarray:
+        """Where it equals the trial stress, one array serves for both, and spares the cache."""
+        is_trial = self._keeps_load and not self._unconvects
+        return chunk.of(STRESS) if is_trial else chunk.scratch("carried stress", Rank.TENSOR)
 
     def _box_load(self, strain: np.ndarray) -> np.ndarray:
         return self._stiffness.dot(to_six(strain))

@@ -43,28 +43,24 @@ class GradedElasticity(Elasticity):
 
     def carry_by_midpoint(self, chunk: Chunk, sample: Sample, velocity: np.ndarray, step: Step) -> None:
         self._cells.start(chunk, step.end - step.length)
-        (lame, shear), trial, carried = self._moduli, chunk.of(STRESS), _carried(chunk)
+        (lame, shear), trial, carried = self._moduli, chunk.of(STRESS), self._carried(chunk)
         # The line through the typical moduli and one other point, along each of λ and μ.
         shares = self._cells.at_start / [[shear], [-shear]]
         points = zip((*shares, 1 - shares.sum(axis=0)), ((lame + shear, shear), (lame, 0.0), (lame, shear)))
-        total, part = chunk.scratch("graded trial", Rank.TENSOR), chunk.scratch("graded part", Rank.TENSOR)
-        total.fill(0.0)
-        carried.fill(0.0)
+        all_trials, all_carried = (
+            chunk.scratch(f"graded {name}", Rank.TENSOR) for name in ("trial", "carried")
+        )
+        all_trials.fill(0.0)
+        all_carried.fill(0.0)
         for share, moduli in points:
             self._carry_by_midpoint(chunk, sample, velocity, step, moduli)
-            chunk.pack(sample.next[self.stress_name], part)
-            carried += np.multiply(part, share, out=part)
-            total += np.multiply(trial, share, out=trial)
-        trial[...] = total
+            all_carried += np.multiply(carried, share, out=carried)
+            all_trials += np.multiply(trial, share, out=trial)
+        trial[...], carried[...] = all_trials, all_carried
 
     def release(self, chunk: Chunk, sample: Sample) -> None:
-        cells, strain, carried = self._cells, plastic_strain(chunk), _carried(chunk)
+        cells, strain, carried = self._cells, plastic_strain(chunk), self._carried(chunk)
         drop = hooke(cells.at_start, strain)
         chunk.of(STRESS)[...] -= drop
         carried -= drop if cells.midway is cells.at_start else hooke(cells.midway, strain)
-        chunk.unpack(carried, sample.next[self.stress_name])
         super().release(chunk, sample)
-
-
-def _carried(chunk: Chunk) -> np.ndarray:
-    return chunk.scratch("graded carried stress", Rank.TENSOR)

@@ -29,6 +29,10 @@ from qsep._base.stencil import velocity_gradient
 from qsep.indexing import at, like, put, ratio
 
 TINY = 1e-30  # Keeps a stress of zero from dividing.
+# The packed stresses that `release` is given. Two may be the same array.
+START = 0
+TRIAL = 1
+CARRIED = 2
 
 
 def _convection(jacobian: tuple, stress: tuple) -> tuple:
@@ -43,9 +47,7 @@ def _moduli_like(sample: float, moduli: tuple) -> tuple:
     return (like(sample, moduli[0]), like(sample, moduli[1]))
 
 
-def _carry_cell(
-    w: np.ndarray, row: tuple, k: int, law: tuple, start: np.ndarray, trial: np.ndarray, out: np.ndarray
-) -> None:
+def _carry_cell(w: np.ndarray, row: tuple, k: int, law: tuple, start: np.ndarray, trial: np.ndarray) -> None:
     first, packed_first, strides = row
     to_space, pushing, moduli, box_load = law
     i, p = first + k, packed_first + k
@@ -55,16 +57,13 @@ def _carry_cell(
     stress = add_scaled(
         advected, 1, add_scaled(convected, 1, mapped(pushing, add_scaled(rounded, 1, convected)))
     )
-    put_tensor(out, i, stress)
     put_tensor(start, p, stress)
     put_tensor(trial, p, add_scaled(stress, 1, add_scaled(hooke(jacobian, moduli), 1, box_load)))
 
 
-# pythran export carry_by_euler(real[:,:] order(C), (int64[:], int, (int, int, int)), (float64[:,:] order(C), float64[:,:] order(C), (float, float), float64[:]), float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C))
-def carry_by_euler(
-    w: np.ndarray, layout: tuple, law: tuple, start: np.ndarray, trial: np.ndarray, out: np.ndarray
-) -> None:
-    """Convect the packed `start` with w and the box, in place and into `out`. `trial` gets the load too.
+# pythran export carry_by_euler(real[:,:] order(C), (int64[:], int, (int, int, int)), (float64[:,:] order(C), float64[:,:] order(C), (float, float), float64[:]), float64[:,:] order(C), float64[:,:] order(C))
+def carry_by_euler(w: np.ndarray, layout: tuple, law: tuple, start: np.ndarray, trial: np.ndarray) -> None:
+    """Convect the packed `start` with w and the box, in place. `trial` gets the load too.
 
     `pushing` gives what the box's motion adds to a stress.
     """
@@ -81,7 +80,7 @@ def carry_by_euler(
         row = (rows[r], r * n, strides)
         # omp simd
         for k in range(n):
-            _carry_cell(w, row, k, cell_law, start, trial, out)
+            _carry_cell(w, row, k, cell_law, start, trial)
 
 
 def _flow_as_before(stress: tuple, strain: float, shear: float) -> tuple:
@@ -115,7 +114,7 @@ def _midpoint_cell(
     own, before = velocity_gradient(w, i, strides, to_space), tensor_at(start, p)
     last_strain = like(real, dt * at(rate, 0, i))
     carried, loaded = _midpoint_rule(own, tensor_like(real, before), last_strain, law, unconvect)
-    put_tensor(out, i, add_scaled(before, 1, carried))
+    put_tensor(out, p, add_scaled(before, 1, carried))
     put_tensor(trial, p, add_scaled(before, 1, loaded))
 
 
@@ -129,7 +128,7 @@ def carry_by_midpoint(
     trial: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Convect the packed `start` into `out` and `trial`, to second order. `trial` gets the load, and `out` may.
+    """Convect `start` into `out` and `trial`, all packed, to second order. `trial` gets the load, and `out` may.
 
     With H = Δt ∇w and the box's increment B, the logarithm of a cell's deformation is H + B + H (H + B)/2. The
     stress that it convects is that of the middle of the step, had the cell flowed at the last `rate`.
@@ -161,54 +160,42 @@ def carry_by_midpoint(
 
 
 def _release_cell(
-    start: np.ndarray,
-    trial: np.ndarray,
-    plastic: np.ndarray,
-    row: tuple,
-    k: int,
-    stress: np.ndarray,
-    work: np.ndarray,
+    stresses: tuple, plastic: np.ndarray, row: tuple, k: int, out: np.ndarray, work: np.ndarray
 ) -> None:
     first, packed_first, stiffness, of_start, of_end, unconvect = row
     i, p = first + k, packed_first + k
-    strain, before = tensor_at(plastic, p), tensor_at(start, p)
+    strain, before = tensor_at(plastic, p), tensor_at(stresses[START], p)
     drop = mapped(stiffness, strain)
-    after = add_scaled(tensor_at(trial, p), -1.0, drop)
+    after = add_scaled(tensor_at(stresses[TRIAL], p), -1.0, drop)
     unconvected = _convection(rows_of(strain), add_scaled(scaled(of_start, before), of_end, after))
-    released = add_scaled(tensor_at(stress, i), -1.0, drop)
-    put_tensor(stress, i, add_scaled(released, -1.0, unconvected) if unconvect else released)
+    released = add_scaled(tensor_at(stresses[CARRIED], p), -1.0, drop)
+    put_tensor(out, i, add_scaled(released, -1.0, unconvected) if unconvect else released)
     put(work, 0, p, 0.5 * contract(add_scaled(before, 1.0, after), strain))
 
 
-# pythran export release(float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C), (int64[:], int, (int, int, int)), (float64[:,:] order(C), (float, float)), float64[:,:] order(C), float64[:,:] order(C))
+# pythran export release((float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C)), float64[:,:] order(C), (int64[:], int, (int, int, int)), (float64[:,:] order(C), (float, float)), float64[:,:] order(C), float64[:,:] order(C))
 def release(
-    start: np.ndarray,
-    trial: np.ndarray,
-    plastic: np.ndarray,
-    layout: tuple,
-    law: tuple,
-    stress: np.ndarray,
-    work: np.ndarray,
+    stresses: tuple, plastic: np.ndarray, layout: tuple, law: tuple, out: np.ndarray, work: np.ndarray
 ) -> None:
-    """Take the packed plastic strain out of the carried `stress`, and fill the packed plastic `work`.
+    """Fill `out` with the carried stress less that of the packed plastic strain, and the packed plastic `work`.
 
     The law is the stiffness, and the shares of the stress at each end of the step that the strain unconvects.
     """
     rows, n, _ = layout
     stiffness, (of_start, of_end) = law
-    cell_stiffness = map_like(stress[0, 0], stiffness)
+    cell_stiffness = map_like(out[0, 0], stiffness)
     # omp parallel for schedule(static)
     for r in range(len(rows)):
         if of_start != 0.0 or of_end != 0.0:
             row = (rows[r], r * n, cell_stiffness, of_start, of_end, True)
             # omp simd
             for k in range(n):
-                _release_cell(start, trial, plastic, row, k, stress, work)
+                _release_cell(stresses, plastic, row, k, out, work)
         else:
             row = (rows[r], r * n, cell_stiffness, of_start, of_end, False)
             # omp simd
             for k in range(n):
-                _release_cell(start, trial, plastic, row, k, stress, work)
+                _release_cell(stresses, plastic, row, k, out, work)
 
 
 def _load_cell(w: np.ndarray, i: int, strides: tuple, law: tuple, stress: np.ndarray) -> None:

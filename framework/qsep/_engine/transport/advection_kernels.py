@@ -3,7 +3,7 @@
 import numpy as np
 
 from qsep._base.cell_algebra import matrix_like, put_vector, times, vector_at
-from qsep._base.row_sums import groups_in, part_of_row, row_max, rows_in
+from qsep._base.row_sums import groups_in, keep_greater, part_of_row, row_max, rows_in
 from qsep._base.stencil import centre_velocity, second_differences
 from qsep.indexing import XX, YY, ZZ, at, clip, like, put, ratio
 
@@ -31,16 +31,11 @@ def at_centres(w: np.ndarray, layout: tuple, matrix: np.ndarray, packed: np.ndar
                 _centre_cell(w, start + k, strides, cell_matrix, packed, r * n + k)
 
 
-def _keep_greater(value: float, line: np.ndarray, k: int) -> None:
-    most = at(line, 0, k)
-    put(line, 0, k, value if value > most else most)
-
-
 def _speed_cell(w: np.ndarray, i: int, strides: tuple, to_cells: tuple, line: np.ndarray, k: int) -> None:
     x, y, z = times(to_cells, centre_velocity(w, i, strides))
     speed = abs(x) + abs(y) + abs(z)
     endless = like(speed, np.inf)
-    _keep_greater(speed if speed < endless else endless, line, k)  # A maximum would lose a NaN.
+    keep_greater(speed if speed < endless else endless, line, 0, k)  # A maximum would lose a NaN.
 
 
 def _fastest_in(group: int, w: np.ndarray, layout: tuple, to_cells: tuple) -> float:
@@ -159,7 +154,7 @@ def _checkering_cell(f: np.ndarray, i: int, strides: tuple, line: np.ndarray, k:
     x, y, z = strides
     diagonals = _diagonals(f, 0, i, x, y)[1] + _diagonals(f, 0, i, y, z)[1] + _diagonals(f, 0, i, x, z)[1]
     curves = second_differences(f, 0, i, strides)
-    _keep_greater(abs(_checkering(at(f, 0, i), diagonals, curves[XX] + curves[YY] + curves[ZZ])), line, k)
+    keep_greater(abs(_checkering(at(f, 0, i), diagonals, curves[XX] + curves[YY] + curves[ZZ])), line, 0, k)
 
 
 def _most_checkering_in(group: int, f: np.ndarray, layout: tuple) -> float:
