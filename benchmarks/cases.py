@@ -4,6 +4,7 @@ import itertools
 import json
 import math
 import os
+import shutil
 import statistics
 import subprocess
 import sys
@@ -16,7 +17,8 @@ from typing import Any
 import qsep
 
 CORES = 2
-OUR_MPIEXEC = str(Path(sys.executable).with_name("mpiexec"))
+_OUR_MPIEXEC = str(Path(sys.executable).with_name("mpiexec"))
+PEERS_MPIEXEC = shutil.which("mpiexec") or _OUR_MPIEXEC
 
 
 def random_study(n: int) -> dict[str, Any]:
@@ -45,7 +47,7 @@ def yielding(n: int) -> dict[str, Any]:
 
 def measure(case: dict[str, Any], overrides: Any = None, ranks: int = 1, threads: int | None = CORES) -> Any:
     """The median `step` in seconds, its `cost` in ns a cell, and the largest `peak` bytes of a rank."""
-    launcher = [OUR_MPIEXEC, "-n", str(ranks)] if ranks > 1 else []
+    launcher = [_OUR_MPIEXEC, "-n", str(ranks)] if ranks > 1 else []
     with tempfile.TemporaryDirectory() as folder:
         job = json.dumps({"spec": case, "out": f"{folder}/out", "overrides": overrides, "threads": threads})
         done = subprocess.run([*launcher, sys.executable, __file__, job], check=True, stdout=subprocess.PIPE)

@@ -16,7 +16,7 @@ import numpy as np
 
 import qsep
 from accuracy import FINER, rms
-from cases import CORES, timed
+from cases import CORES, PEERS_MPIEXEC, timed
 
 FRAMES, COMPARED = 200, 8  # The program writes that many frames of χ.
 DIFFUSION_CELLS = 3
@@ -54,7 +54,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("program", type=Path, help="the authors' trans_shear_sim")
     parser.add_argument("--cells", type=int, nargs=3, default=[32, 32, 16], help="the grid it was built for")
-    parser.add_argument("--launcher", default="mpiexec", help="that of the MPI it was built with")
+    parser.add_argument("--launcher", default=PEERS_MPIEXEC, help="that of the MPI it was built with")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder, cells = Path(name), options.cells

@@ -7,7 +7,6 @@ import argparse
 import json
 import math
 import re
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -22,7 +21,7 @@ from typing import Any
 
 import peer
 import qsep
-from cases import OUR_MPIEXEC, flowing, measure, random_study, spread, yielding
+from cases import PEERS_MPIEXEC, flowing, measure, random_study, spread, yielding
 
 PUBLISHED = {"time.scheme": "explicit"}
 CLAMPED = {"boundary.z": "clamped"}
@@ -162,11 +161,7 @@ def main() -> None:
     parser.add_argument(
         "--peer-cells", type=int, nargs=3, default=(128, 128, 64), help="the grid it was built for"
     )
-    parser.add_argument(
-        "--peer-launcher",
-        default=shutil.which("mpiexec") or OUR_MPIEXEC,
-        help="that of the MPI it was built with",
-    )
+    parser.add_argument("--peer-launcher", default=PEERS_MPIEXEC, help="that of the MPI it was built with")
     parser.add_argument("--only", nargs="*", choices=GROUPS, default=list(GROUPS))
     parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
