@@ -243,6 +243,8 @@ class Block:
 
         A fourth index, if there is one, runs over the corners of the whole wall, by x, y and then z.
         """
+        if not self.walls:
+            return
         whole = self._with_ghosts(field)
         for (axis, upper), layer in self._wall_layers.items():
             given = velocities[axis, upper]
@@ -269,6 +271,8 @@ class Block:
 
     def zero_walls(self, field: np.ndarray) -> None:
         """Set a field at the corners to zero on the walls."""
+        if not self.walls:
+            return
         whole = self._with_ghosts(field)
         for layer in self._wall_layers.values():
             whole[layer] = 0.0
