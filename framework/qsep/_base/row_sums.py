@@ -80,3 +80,8 @@ def keep_greater(value: float, lines: np.ndarray, line: int, k: int) -> None:
     """For the maxima of a group's rows, side by side. It skips a NaN."""
     most = at(lines, line, k)
     put(lines, line, k, value if value > most else most)
+
+
+def keep_lesser(value: float, lines: np.ndarray, line: int, k: int) -> None:
+    least = at(lines, line, k)
+    put(lines, line, k, value if value < least else least)

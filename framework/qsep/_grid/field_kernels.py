@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qsep._base.row_sums import groups_in, row_max, row_min, row_sum, rows_in
+from qsep._base.row_sums import groups_in, keep_greater, keep_lesser, row_max, row_min, row_sum, rows_in
 from qsep.indexing import at, clip, like, put
 
 
@@ -170,10 +170,9 @@ def sums(x: np.ndarray, rows: np.ndarray, n: int) -> np.ndarray:
 
 
 def _summarise_cell(value: float, lines: np.ndarray, k: int) -> None:
-    total, least, most = at(lines, 0, k), at(lines, 1, k), at(lines, 2, k)
-    put(lines, 0, k, total + value)
-    put(lines, 1, k, value if value < least else least)
-    put(lines, 2, k, value if value > most else most)
+    put(lines, 0, k, at(lines, 0, k) + value)
+    keep_lesser(value, lines, 1, k)
+    keep_greater(value, lines, 2, k)
 
 
 def _summary_of_group(field: np.ndarray, rows: np.ndarray, n: int, group: int) -> tuple:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from qsep._base.cell_algebra import inner, matrix_from, put_vector, times, vector_at, vector_sum
-from qsep._base.row_sums import groups_in, row_max, row_min, row_sum, rows_in
+from qsep._base.row_sums import groups_in, keep_greater, keep_lesser, row_max, row_min, row_sum, rows_in
 from qsep._base.stencil import velocity_gradient
 from qsep.indexing import at, clip, put
 
@@ -277,10 +277,8 @@ def weighted_sums(field: np.ndarray, shares: np.ndarray, layout: tuple) -> np.nd
 
 
 def _widen_cell(value: float, share: float, lines: np.ndarray, k: int) -> None:
-    least, most = at(lines, 0, k), at(lines, 1, k)
-    low, high = value if share > 0.0 else least, value if share > 0.0 else most
-    put(lines, 0, k, low if low < least else least)
-    put(lines, 1, k, high if high > most else most)
+    keep_lesser(value if share > 0.0 else np.inf, lines, 0, k)
+    keep_greater(value if share > 0.0 else -np.inf, lines, 1, k)
 
 
 def _range_in(group: int, field: np.ndarray, shares: np.ndarray, layout: tuple) -> tuple:
