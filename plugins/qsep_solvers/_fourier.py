@@ -13,7 +13,7 @@ import numpy as np
 import qsep
 
 from . import _mode_kernels
-from ._pencils import FAST, MIDDLE, SLOW, Pencil, Piece, are_whole, split, whole_along
+from ._pencils import FAST, MIDDLE, SLOW, Pencil, Piece, Transpose, are_whole, split, whole_along
 from ._team import share
 from ._transforms import transform_along
 from ._waves import side_weight, waves_of
@@ -34,11 +34,6 @@ class _Column(NamedTuple):
 
 def _in_cache(length: int, modes_each: int, threads: int) -> list[slice]:
     return split(length, min(length, threads * math.ceil(length * modes_each / _MODES_IN_CACHE / threads)))
-
-
-def _by_parts(move: Callable[[np.ndarray, np.ndarray], None], old: Pencil, new: Pencil) -> None:
-    for source, target in zip(old.parts, new.parts):
-        move(source, target)
 
 
 class FourierSolve:
@@ -62,26 +57,25 @@ class FourierSolve:
         block, ranks = self._block, self._block.ranks
         spectrum = [*self._cells[:FAST], self._cells[FAST] // 2 + 1]
         boxes = [tuple(box[axis] for axis in block.order) for box in block.boxes]
-        self._moves: dict[int, tuple[qsep.Redistribution, Pencil]] = {}
-        for axis in (FAST, MIDDLE, SLOW):
-            sources, is_cut = boxes, not are_whole(boxes, axis, self._cells[axis])
-            if is_cut:
-                boxes = whole_along(axis, self._cells if axis == FAST else spectrum, ranks.size)
-            targets = boxes
-            if axis == FAST:
-                boxes = [(*box[:FAST], slice(0, spectrum[FAST])) for box in boxes]
-                self._first_box = boxes[ranks.rank]
-            if is_cut:
-                self._moves[axis] = (
-                    qsep.Redistribution(ranks, sources, targets),
-                    Pencil.allocate(boxes[ranks.rank], block.precision),
-                )
+        self._to_rows: tuple[qsep.Redistribution, Pencil] | None = None
+        sources, is_cut = boxes, not are_whole(boxes, FAST, self._cells[FAST])
+        targets = whole_along(FAST, self._cells, ranks.size) if is_cut else sources
+        boxes = [(*box[:FAST], slice(0, spectrum[FAST])) for box in targets]
+        self._first_box = boxes[ranks.rank]
+        if is_cut:
+            rows = Pencil.allocate(self._first_box, block.precision)
+            self._to_rows = qsep.Redistribution(ranks, sources, targets), rows
+        self._moves: dict[int, Transpose] = {}
+        for axis in (MIDDLE, SLOW):
+            if not are_whole(boxes, axis, self._cells[axis]):
+                sources, boxes = boxes, whole_along(axis, spectrum, ranks.size)
+                self._moves[axis] = Transpose(block, sources, boxes, spectrum[FAST])
 
     def __call__(self, operator: qsep.ElasticOperator, field: np.ndarray, size: float) -> tuple[int, float]:
         weights, self._staggered = operator.stored_weights.astype(field.dtype), operator.staggered
         stored = self._block.stored(field)
-        if FAST in self._moves:
-            move, rows = self._moves[FAST]
+        if self._to_rows:
+            move, rows = self._to_rows
             move.forward(stored, rows.reals(self._cells[FAST]))
             self._solve_rows(rows, weights)
             move.backward(rows.reals(self._cells[FAST]), stored)
@@ -95,13 +89,13 @@ class FourierSolve:
 
     def _solve_rows(self, rows: Pencil, weights: np.ndarray) -> None:
         self._transform_planes(rows, True)
-        if MIDDLE in self._moves:
-            move, planes = self._moves[MIDDLE]
-            _by_parts(move.forward, rows, planes)
+        if move := self._moves.get(MIDDLE):
+            planes = move.pencil
+            move.forward(rows)
             self._by_planes(planes, lambda piece: self._middle(planes, piece, True))
             self._solve_planes(planes, weights)
             self._by_planes(planes, lambda piece: self._middle(planes, piece, False))
-            _by_parts(move.backward, planes, rows)
+            move.backward(rows)
         else:
             self._solve_planes(rows, weights)
         self._transform_planes(rows, False)
@@ -121,11 +115,10 @@ class FourierSolve:
         self._by_planes(pencil, transform)
 
     def _solve_planes(self, planes: Pencil, weights: np.ndarray) -> None:
-        if SLOW in self._moves:
-            move, pencil = self._moves[SLOW]
-            _by_parts(move.forward, planes, pencil)
-            self._solve_columns(pencil, weights)
-            _by_parts(move.backward, pencil, planes)
+        if move := self._moves.get(SLOW):
+            move.forward(planes)
+            self._solve_columns(move.pencil, weights)
+            move.backward(planes)
         else:
             self._solve_columns(planes, weights)
 

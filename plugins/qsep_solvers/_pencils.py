@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+import qsep
+
 Box = tuple[slice, ...]
 SLOW, MIDDLE, FAST = range(3)
 _VECTOR, _LINE = 4, 8  # In floats.
@@ -87,3 +89,30 @@ class Pencil:
         slow, middle = (np.arange(part.start, part.stop, dtype=np.int64) for part in (planes, rows))
         starts = self._first + self.steps[0] * slow[:, None] + self.steps[1] * middle + modes.start
         return Piece((slice(None), planes, rows, modes), starts)
+
+
+class Transpose:
+    """The move of a spectrum, with this many `modes` in a whole row, to a `pencil` that is divided anew."""
+
+    def __init__(self, block: qsep.Block, sources: Sequence[Box], targets: Sequence[Box], modes: int) -> None:
+        self.pencil = Pencil.allocate(targets[block.ranks.rank], block.precision)
+        # Whole rows go with their padding, which leaves a plane in one piece for MPI.
+        self._by_rows = are_whole([*sources, *targets], FAST, modes)
+        if self._by_rows:
+            sources, targets = list(map(_with_padding, sources)), list(map(_with_padding, targets))
+        self._move = qsep.Redistribution(block.ranks, sources, targets)
+
+    def forward(self, old: Pencil) -> None:
+        for source, target in zip(self._parts(old), self._parts(self.pencil)):
+            self._move.forward(source, target)
+
+    def backward(self, old: Pencil) -> None:
+        for target, source in zip(self._parts(self.pencil), self._parts(old)):
+            self._move.backward(target, source)
+
+    def _parts(self, pencil: Pencil) -> tuple[np.ndarray, ...]:
+        return (pencil.reals(2 * pencil.imag),) if self._by_rows else pencil.parts
+
+
+def _with_padding(box: Box) -> Box:
+    return (*box[:FAST], slice(0, 2 * _in_vectors(shape_of(box)[FAST])))

@@ -1,6 +1,14 @@
 """Messages between ranks."""
 
-from helpers import T_S, mpirun
+from contextlib import closing
+from itertools import product
+
+import numpy as np
+import pytest
+
+import qsep
+from helpers import S_Y, T_S, mpirun
+from qsep._grid.ranks import ALONE, connect
 from run_helpers import glass, saved
 
 
@@ -36,4 +44,41 @@ for result in (shared, pickle.loads(pickle.dumps(shared, 4))):
     assert numpy.allclose(result.history["work"], alone.history["work"], rtol=1e-6)
 """
     done = mpirun(2, script)
+    assert done.returncode == 0, done.stderr
+
+
+# Long and short stretches of memory, which MPI and NumPy gather in turn. All have the same shape.
+VIEWS = {
+    "whole": ((3, 4, 5, 601), np.s_[:]),
+    "planes": ((3, 7, 9, 601), np.s_[:, 2:6, 1:6]),
+    "rows": ((3, 4, 6, 610), np.s_[:, :, 1:, 3:604]),
+    "rows backwards": ((3, 8, 5, 601), np.s_[::-1, ::2, ::-1]),
+    "cells": ((3, 4, 5, 1202), np.s_[..., ::2]),
+}
+
+
+def check_swaps():
+    with closing(connect()) as ranks, ranks.guard():
+        ahead, behind = (ranks.rank + 1) % ranks.size, (ranks.rank - 1) % ranks.size
+        for dtype, (given, taken) in product((np.float32, np.float64), product(VIEWS.values(), repeat=2)):
+            source = np.arange(np.prod(given[0]), dtype=dtype).reshape(given[0])
+            target, expected = np.full((2, *taken[0]), -1, dtype)
+            ranks.swap([(ahead, (source + ranks.rank)[given[1]])], [(behind, target[taken[1]])])
+            expected[taken[1]] = source[given[1]] + behind
+            np.testing.assert_array_equal(target, expected)
+
+
+def check_long_transposes():
+    """Its planes are long enough to travel in place."""
+    with closing(connect()) as ranks, ranks.guard():
+        for cells in ((128, 12, 7), (62, 18, 7)):
+            case = glass(grid={"cells": cells}, time={"end": 2e3 * T_S, "step": 400 * T_S})
+            shared, alone = qsep.run(case), qsep.run(case, comm=ALONE)
+            assert alone.history["plastic_rate"][-1] > 0
+            np.testing.assert_allclose(shared.field("stress"), alone.field("stress"), rtol=0, atol=1e-6 * S_Y)
+
+
+@pytest.mark.parametrize("check", ["check_swaps", "check_long_transposes"])
+def test_views_arrive_whole_and_touch_nothing_else(check):
+    done = mpirun(3, f"import test_ranks; test_ranks.{check}()")
     assert done.returncode == 0, done.stderr

@@ -194,9 +194,7 @@ class Block:
     ) -> list[Parcel]:
         """Each slab is a neighbour, if there is one, and the first of its layers."""
         whole, before = self._with_ghosts(field), [slice(None)] * self._to_logical[axis + 1]
-        views = [(rank, whole[*before, first : first + depth]) for rank, first in slabs if rank is not None]
-        # Whole planes of one component are contiguous, so they travel without a copy.
-        return [(rank, part) for rank, view in views for part in view] if axis == self.order[0] else views
+        return [(rank, whole[*before, first : first + depth]) for rank, first in slabs if rank is not None]
 
     def fill_cells(self, field: np.ndarray, depth: int = GHOSTS, diffusing: bool = False) -> None:
         """Fill at least `depth` ghost layers of a field at the cells' centres, edges included."""

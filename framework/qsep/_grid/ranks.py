@@ -16,6 +16,7 @@ import numpy as np
 
 from .._base.errors import RunError, SpecError, exit_status, warn
 from .launcher import launcher_size, may_have_company
+from .messages import Messages
 
 T = TypeVar("T")
 Parcel = tuple[int, np.ndarray]  # A rank, and a view that goes to it or comes from it.
@@ -120,7 +121,7 @@ class Ranks:
             # Copies keep our messages apart from the caller's, and word of a failure apart from both.
             with _meeting():
                 self._comm, self._alarm = comm.Dup(), comm.Dup()
-            self._pickles = _for_any_size(self._comm)
+            self._pickles, self._messages = _for_any_size(self._comm), Messages(_mpi())
         self._crowded = False
         self._crowded = len(self.on_node()) > (os.cpu_count() or 1)
 
@@ -137,6 +138,7 @@ class Ranks:
         if self._comm is not None:
             self._comm.Free()
             self._alarm.Free()
+            self._messages.close()
 
     def gather_all(self, value: T) -> list[T]:
         """Every rank's value, in their order. All ranks must call it."""
@@ -211,19 +213,21 @@ class Ranks:
 
     def swap(self, outgoing: Sequence[Parcel], incoming: Sequence[Parcel]) -> None:
         """Send views to some ranks, and fill views from some. Between two ranks they pair up in order."""
-        sent, filled = ([(r, view) for r, view in side if r != self.rank] for side in (outgoing, incoming))
-        buffers = [
-            view if view.flags.c_contiguous else np.empty(view.shape, view.dtype) for _, view in filled
-        ]
-        copies = [np.ascontiguousarray(view) for _, view in sent]
-        requests = [self._comm.Irecv(buffer, rank, _VIEWS) for (rank, _), buffer in zip(filled, buffers)]
-        requests += [self._comm.Isend(copy, rank, _VIEWS) for (rank, _), copy in zip(sent, copies)]
+        requests, unpacking = [], []
+        for rank, view in incoming:
+            if rank != self.rank:
+                if (message := self._messages.in_place(view)) is None:
+                    unpacking.append((view, message := np.empty(view.shape, view.dtype)))
+                requests.append(self._comm.Irecv(message, rank, _VIEWS))
+        for rank, view in outgoing:
+            if rank != self.rank:
+                message = self._messages.in_place(view)
+                requests.append(self._comm.Isend(view.copy() if message is None else message, rank, _VIEWS))
         for source, target in zip(*([v for r, v in side if r == self.rank] for side in (outgoing, incoming))):
             target[...] = source
         self._wait(requests)
-        for (_, view), buffer in zip(filled, buffers):
-            if buffer is not view:
-                view[...] = buffer
+        for view, packed in unpacking:
+            view[...] = packed
 
     @contextmanager
     def guard(self) -> Iterator[None]:
