@@ -37,6 +37,9 @@ GCC_FLAGS = [
     "-fno-split-loops",
     "-fno-unswitch-loops",
     "-fno-version-loops-for-strides",
+    # Orders a loop's instructions so that fewer of its values spill from the registers.
+    "-fschedule-insns",
+    "-fsched-pressure",
     # Has glibc declare its vector exp, without the licence to reorder sums or to ignore NaN.
     "-D__FAST_MATH__",
 ]

@@ -8,7 +8,8 @@ import numpy as np
 
 def as_rows(values: np.ndarray) -> np.ndarray:
     """Contiguous doubles, as (components, cells). The engine's arrays need no copy; a caller's slice may."""
-    return np.atleast_2d(np.ascontiguousarray(values, float))
+    rows = np.ascontiguousarray(values, float)
+    return rows if rows.ndim > 1 else rows[None]
 
 
 @contextmanager

@@ -115,10 +115,10 @@ def put_flow(law: tuple, work: np.ndarray, k: int, plastic: np.ndarray, i: int) 
 
 def _any_above(work: np.ndarray, row: int, level: float, n: int) -> bool:
     """A NaN counts. It is a loop of its own, since g++ turns the loads of a reduction into slow gathers."""
-    k = 0
-    while k < n and at(work, row, k) <= level:
-        k += 1
-    return k < n
+    count, rounded = 0, like(work[row, 0], level)
+    for k in range(n):
+        count += at(work, row, k) <= rounded
+    return count < n
 
 
 def _measure_cell(

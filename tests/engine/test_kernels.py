@@ -1,5 +1,6 @@
 """Each of the engine's compiled kernels against plain NumPy."""
 
+import itertools
 import types
 
 import numpy as np
@@ -150,9 +151,10 @@ def test_carry_by_euler_and_load(either):
     jacobian, old, uniform = plain.to_centres(plain_w, case.h) @ INVERSE, to_matrix(six), np.arange(6.0)
     start, trial, carried = case.packed(stress), case.packed(stress), case.block.field(6)
     to_space, moduli = case.geometry.to_space, (LAME, SHEAR)
-    law = to_space, congruence(FULL) - np.eye(6), moduli, uniform
-    stress_kernels.carry_by_euler(w, case.layout, law, start, trial)
-    expected = FULL @ (old + convection(jacobian, old)) @ FULL.T
+    law, (strain, plain_strain) = (to_space, congruence(FULL) - np.eye(6), moduli, uniform), case.random(6)
+    stress_kernels.carry_by_euler(w, case.layout, law, case.packed(strain), start, trial)
+    drop = plain.elastic(to_matrix(plain_strain), LAME, SHEAR)
+    expected = FULL @ (old + convection(jacobian, old) - drop) @ FULL.T + drop
     loaded = expected + plain.elastic(jacobian, LAME, SHEAR) + to_matrix(uniform)
     case.close(to_matrix(case.unpacked(start)), expected)
     case.close(to_matrix(case.unpacked(trial)), loaded)
@@ -163,7 +165,7 @@ def test_carry_by_euler_and_load(either):
     case.close(advection_kernels.fastest(w, case.layout, case.geometry.to_cells), crossed.sum(axis=-1).max())
 
 
-@pytest.mark.parametrize(("unconvect", "keep_load"), [(False, False), (False, True), (True, True)])
+@pytest.mark.parametrize(("unconvect", "keep_load"), list(itertools.product([False, True], repeat=2)))
 def test_carry_by_midpoint(either, unconvect, keep_load):
     case, (w, plain_w), (stress, six), (rate, _) = (
         either,
@@ -183,6 +185,7 @@ def test_carry_by_midpoint(either, unconvect, keep_load):
     expected = (
         old + convection(linear + own @ linear / 2, middle) + plain.elastic(own @ linear / 2, LAME, SHEAR)
     )
+    carried = trial if keep_load and not unconvect else carried
     case.close(to_matrix(case.unpacked(carried)), expected + keep_load * plain.elastic(linear, LAME, SHEAR))
     case.close(to_matrix(case.unpacked(trial)), expected + load)
 
@@ -195,7 +198,7 @@ def test_release_and_tally(case, shares):
     )
     before, loaded, e, carried = (to_matrix(six) for _, six in tensors)
     rate, table = case.block.field(1), tally_kernels.new_table(len(case.block.rows))
-    law = qsep.Material(shear_modulus=SHEAR, bulk_modulus=LAME + 2 * SHEAR / 3).stiffness, shares
+    law = (LAME, SHEAR), shares
     plastic, work, z = case.packed(strain), case.packed(rate), abs(case.plain(stiffness)[..., 0])
     stresses, stress = tuple(map(case.packed, (start, trial, stress))), case.block.field(6)
     stress_kernels.release(stresses, plastic, case.layout, law, stress, work)

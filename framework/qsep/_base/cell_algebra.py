@@ -10,29 +10,47 @@ import numpy as np
 from qsep.indexing import XX, XY, XZ, YY, YZ, ZZ, at, like, put
 
 
+def vector_on(lines: np.ndarray, first: int, i: int) -> tuple:
+    """From three lines of a larger array."""
+    return (at(lines, first, i), at(lines, first + 1, i), at(lines, first + 2, i))
+
+
 def vector_at(field: np.ndarray, i: int) -> tuple:
-    return (at(field, 0, i), at(field, 1, i), at(field, 2, i))
+    return vector_on(field, 0, i)
+
+
+def put_vector_on(lines: np.ndarray, first: int, i: int, vector: tuple) -> None:
+    for_x, for_y, for_z = vector
+    put(lines, first, i, for_x)
+    put(lines, first + 1, i, for_y)
+    put(lines, first + 2, i, for_z)
 
 
 def put_vector(field: np.ndarray, i: int, vector: tuple) -> None:
-    for_x, for_y, for_z = vector
-    put(field, 0, i, for_x)
-    put(field, 1, i, for_y)
-    put(field, 2, i, for_z)
+    put_vector_on(field, 0, i, vector)
+
+
+def tensor_on(lines: np.ndarray, first: int, i: int) -> tuple:
+    """From six lines of a larger array."""
+    xx, yy, zz = at(lines, first + XX, i), at(lines, first + YY, i), at(lines, first + ZZ, i)
+    return (xx, yy, zz, at(lines, first + XY, i), at(lines, first + YZ, i), at(lines, first + XZ, i))
 
 
 def tensor_at(field: np.ndarray, i: int) -> tuple:
-    xx, yy, zz = at(field, XX, i), at(field, YY, i), at(field, ZZ, i)
-    return (xx, yy, zz, at(field, XY, i), at(field, YZ, i), at(field, XZ, i))
+    return tensor_on(field, 0, i)
+
+
+def put_tensor_on(lines: np.ndarray, first: int, i: int, t: tuple) -> None:
+    put(lines, first + XX, i, t[XX])
+    put(lines, first + YY, i, t[YY])
+    put(lines, first + ZZ, i, t[ZZ])
+    put(lines, first + XY, i, t[XY])
+    put(lines, first + YZ, i, t[YZ])
+    put(lines, first + XZ, i, t[XZ])
 
 
 def put_tensor(field: np.ndarray, i: int, t: tuple) -> None:
-    put(field, XX, i, t[XX])
-    put(field, YY, i, t[YY])
-    put(field, ZZ, i, t[ZZ])
-    put(field, XY, i, t[XY])
-    put(field, YZ, i, t[YZ])
-    put(field, XZ, i, t[XZ])
+    put_tensor_on(field, 0, i, t)
 
 
 def matrix_from(m: np.ndarray) -> tuple:

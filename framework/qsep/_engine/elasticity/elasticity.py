@@ -21,8 +21,8 @@ require_compiled(stress_kernels)
 
 
 def push_of(step: Step) -> np.ndarray:
-    """The 6×6 matrix that takes σ to F σ Fᵀ / det F, as the box deforms by F."""
-    return congruence(step.deformation) * math.exp(-step.increment.trace())
+    """The 6×6 matrix that takes σ to F σ Fᵀ / det F − σ, as the box deforms by F."""
+    return congruence(step.deformation) * math.exp(-step.increment.trace()) - np.eye(Rank.TENSOR.size)
 
 
 class Elasticity:
@@ -79,29 +79,22 @@ class Elasticity:
         )
 
     def carry_by_euler(self, chunk: Chunk, sample: Sample, step: Step, push: np.ndarray) -> None:
-        """The same to first order, with the present velocity. The start stress becomes the carried one."""
-        law = (
-            step.length * step.before.to_space,
-            push - np.eye(len(push)),
-            self._moduli,
-            self._box_load(step.increment),
-        )
+        """The same to first order, once the chunk has flowed. The start stress becomes the carried one."""
+        law = step.length * step.before.to_space, push, self._moduli, self._box_load(step.increment)
         stress_kernels.carry_by_euler(
-            sample.velocity, chunk.layout, law, start_stress(chunk), chunk.of(STRESS)
+            sample.velocity, chunk.layout, law, plastic_strain(chunk), start_stress(chunk), chunk.of(STRESS)
         )
 
     def release(self, chunk: Chunk, sample: Sample) -> None:
         """Store the carried stress, less the plastic strain's, in `next`. Find the plastic work too."""
-        self._release(chunk, sample, self._carried(chunk), self._stiffness, of_start=0.5)
+        self._release(chunk, sample, self._carried(chunk), of_start=0.5)
 
-    def release_pushed(self, chunk: Chunk, sample: Sample, push: np.ndarray) -> None:
-        """The same, for a plastic strain that came before the box's motion."""
-        self._release(chunk, sample, start_stress(chunk), push.dot(self._stiffness), of_start=1.0)
+    def release_by_euler(self, chunk: Chunk, sample: Sample) -> None:
+        """The same, after `carry_by_euler`."""
+        self._release(chunk, sample, start_stress(chunk), of_start=1.0)
 
-    def _release(
-        self, chunk: Chunk, sample: Sample, carried: np.ndarray, stiffness: np.ndarray, of_start: float
-    ) -> None:
-        law = stiffness, (self._unconvects * of_start, self._unconvects * (1 - of_start))
+    def _release(self, chunk: Chunk, sample: Sample, carried: np.ndarray, of_start: float) -> None:
+        law = self._moduli, (self._unconvects * of_start, self._unconvects * (1 - of_start))
         stresses, out = (start_stress(chunk), chunk.of(STRESS), carried), sample.next[self.stress_name]
         stress_kernels.release(stresses, plastic_strain(chunk), chunk.layout, law, out, plastic_work(chunk))
 

@@ -17,15 +17,19 @@ from qsep._base.cell_algebra import (
     matrix_sum,
     product,
     put_tensor,
+    put_tensor_on,
+    put_vector_on,
     rows_of,
     scaled,
     size_of,
     tensor_at,
     tensor_from,
     tensor_like,
+    tensor_on,
+    vector_on,
 )
-from qsep._base.row_sums import part_of_row
-from qsep._base.stencil import velocity_gradient
+from qsep._base.row_sums import groups_in, part_of_row, rows_in
+from qsep._base.stencil import staggered_gradient, velocity_gradient
 from qsep.indexing import at, like, put, ratio
 
 TINY = 1e-30  # Keeps a stress of zero from dividing.
@@ -33,6 +37,11 @@ TINY = 1e-30  # Keeps a stress of zero from dividing.
 START = 0
 TRIAL = 1
 CARRIED = 2
+# The scratch of a row in the midpoint rule: the nine lines of H, and then six for each tensor.
+OWN = 0
+MIDDLE = 9
+UNCONVECTED = 15
+LINES = 21
 
 
 def _convection(jacobian: tuple, stress: tuple) -> tuple:
@@ -47,29 +56,32 @@ def _moduli_like(sample: float, moduli: tuple) -> tuple:
     return (like(sample, moduli[0]), like(sample, moduli[1]))
 
 
-def _carry_cell(w: np.ndarray, row: tuple, k: int, law: tuple, start: np.ndarray, trial: np.ndarray) -> None:
-    first, packed_first, strides = row
-    to_space, pushing, moduli, box_load = law
+def _carry_cell(
+    w: np.ndarray, row: tuple, k: int, plastic: np.ndarray, start: np.ndarray, trial: np.ndarray
+) -> None:
+    first, packed_first, (strides, to_space, pushing, moduli, box_load) = row
     i, p = first + k, packed_first + k
     jacobian, advected = velocity_gradient(w, i, strides, to_space), tensor_at(start, p)
-    rounded = tensor_like(moduli[0], advected)
+    rounded, strain = tensor_like(moduli[0], advected), tensor_like(moduli[0], tensor_at(plastic, p))
     convected = _convection(jacobian, rounded)
-    stress = add_scaled(
-        advected, 1, add_scaled(convected, 1, mapped(pushing, add_scaled(rounded, 1, convected)))
-    )
+    relaxed = add_scaled(add_scaled(rounded, 1, convected), -1, hooke(rows_of(strain), moduli))
+    stress = add_scaled(advected, 1, add_scaled(convected, 1, mapped(pushing, relaxed)))
     put_tensor(start, p, stress)
     put_tensor(trial, p, add_scaled(stress, 1, add_scaled(hooke(jacobian, moduli), 1, box_load)))
 
 
-# pythran export carry_by_euler(real[:,:] order(C), (int64[:], int, (int, int, int)), (float64[:,:] order(C), float64[:,:] order(C), (float, float), float64[:]), float64[:,:] order(C), float64[:,:] order(C))
-def carry_by_euler(w: np.ndarray, layout: tuple, law: tuple, start: np.ndarray, trial: np.ndarray) -> None:
+# pythran export carry_by_euler(real[:,:] order(C), (int64[:], int, (int, int, int)), (float64[:,:] order(C), float64[:,:] order(C), (float, float), float64[:]), float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C))
+def carry_by_euler(
+    w: np.ndarray, layout: tuple, law: tuple, plastic: np.ndarray, start: np.ndarray, trial: np.ndarray
+) -> None:
     """Convect the packed `start` with w and the box, in place. `trial` gets the load too.
 
-    `pushing` gives what the box's motion adds to a stress.
+    `pushing` gives what the box's motion adds to a stress. It acts on what the plastic strain will leave.
     """
     rows, n, strides = layout
     (to_space, pushing, moduli, box_load), real = law, w[0, 0]
     cell_law = (
+        strides,
         matrix_like(real, to_space),
         map_like(real, pushing),
         _moduli_like(real, moduli),
@@ -77,10 +89,10 @@ def carry_by_euler(w: np.ndarray, layout: tuple, law: tuple, start: np.ndarray, 
     )
     # omp parallel for schedule(static)
     for r in range(len(rows)):
-        row = (rows[r], r * n, strides)
+        row = (rows[r], r * n, cell_law)
         # omp simd
         for k in range(n):
-            _carry_cell(w, row, k, cell_law, start, trial)
+            _carry_cell(w, row, k, plastic, start, trial)
 
 
 def _flow_as_before(stress: tuple, strain: float, shear: float) -> tuple:
@@ -90,32 +102,84 @@ def _flow_as_before(stress: tuple, strain: float, shear: float) -> tuple:
     return scaled(ratio(strain, size if size > 2 * shear * strain else 2 * shear * strain), deviator)
 
 
-def _midpoint_rule(own: tuple, stress: tuple, last_strain: float, law: tuple, unconvect: bool) -> tuple:
-    """What to add to the stress: for the sample, and for the trial. `own` is H."""
-    _, box, moduli, _, kept_load = law
-    linear, half = matrix_sum(own, 1, box), like(last_strain, 0.5)
-    load, square = hooke(linear, moduli), product(own, linear)
-    flow = _flow_as_before(stress, last_strain, moduli[1])
+def _gradient_cell(w: np.ndarray, c: int, row: tuple, k: int, lines: np.ndarray) -> None:
+    first, _, (strides, to_space, _, _) = row
+    put_vector_on(lines, OWN + 3 * c, k, staggered_gradient(w, c, first + k, strides, to_space))
+
+
+def _own_at(lines: np.ndarray, k: int) -> tuple:
+    return (vector_on(lines, OWN, k), vector_on(lines, OWN + 3, k), vector_on(lines, OWN + 6, k))
+
+
+def _middle_cell(
+    start: np.ndarray, rate: np.ndarray, row: tuple, k: int, unconvect: bool, lines: np.ndarray
+) -> None:
+    """The stress of the middle of the step."""
+    first, packed_first, (_, _, (box, moduli, _), dt) = row
+    shear, linear = moduli[1], matrix_sum(_own_at(lines, k), 1, box)
+    stress, half = tensor_like(shear, tensor_at(start, packed_first + k)), like(shear, 0.5)
+    flow = _flow_as_before(stress, like(shear, dt * at(rate, 0, first + k)), shear)
+    change = add_scaled(add_scaled(hooke(linear, moduli), -2 * shear, flow), 1, _convection(linear, stress))
     # Had it flowed so, the elastic Truesdell rate would have convected the stress this much less.
     unconvected = _convection(rows_of(flow), stress)
-    loaded = add_scaled(load, -1, unconvected) if unconvect else load
-    change = add_scaled(add_scaled(loaded, -2 * moduli[1], flow), 1, _convection(linear, stress))
-    convected = _convection(matrix_sum(linear, half, square), add_scaled(stress, half, change))
-    carried = add_scaled(convected, half, hooke(square, moduli))
-    return add_scaled(carried, kept_load, load), add_scaled(carried, 1, loaded)
+    if unconvect:
+        put_tensor_on(lines, UNCONVECTED, k, unconvected)
+    whole_change = add_scaled(change, -1, unconvected) if unconvect else change
+    put_tensor_on(lines, MIDDLE, k, add_scaled(stress, half, whole_change))
 
 
-def _midpoint_cell(
-    w: np.ndarray, row: tuple, k: int, start: np.ndarray, rate: np.ndarray, trial: np.ndarray, out: np.ndarray
+def _end_cell(
+    start: np.ndarray, row: tuple, k: int, apart: bool, lines: np.ndarray, trial: np.ndarray, out: np.ndarray
 ) -> None:
-    first, packed_first, strides, law, unconvect = row
-    to_space, _, _, dt, real = law
-    i, p = first + k, packed_first + k
-    own, before = velocity_gradient(w, i, strides, to_space), tensor_at(start, p)
-    last_strain = like(real, dt * at(rate, 0, i))
-    carried, loaded = _midpoint_rule(own, tensor_like(real, before), last_strain, law, unconvect)
-    put_tensor(out, p, add_scaled(before, 1, carried))
-    put_tensor(trial, p, add_scaled(before, 1, loaded))
+    """Convect that stress, and add the load."""
+    _, packed_first, (_, _, (box, moduli, kept_load), _) = row
+    p, own, half = packed_first + k, _own_at(lines, k), like(kept_load, 0.5)
+    before, linear = tensor_at(start, p), matrix_sum(own, 1, box)
+    square = product(own, linear)
+    logarithm = matrix_sum(linear, half, square)
+    convected = _convection(logarithm, tensor_on(lines, MIDDLE, k))
+    loaded = add_scaled(convected, 1, hooke(logarithm, moduli))
+    if apart:
+        carried = add_scaled(convected, half, hooke(matrix_sum(square, 2 * kept_load, linear), moduli))
+        put_tensor(out, p, add_scaled(before, 1, carried))
+        put_tensor(trial, p, add_scaled(before, 1, add_scaled(loaded, -1, tensor_on(lines, UNCONVECTED, k))))
+    else:
+        put_tensor(trial, p, add_scaled(before, 1, loaded))
+
+
+def _find_middles(
+    w: np.ndarray, start: np.ndarray, rate: np.ndarray, row: tuple, unconvect: bool, lines: np.ndarray
+) -> None:
+    for part in range(2):
+        first, last = part_of_row(part, lines.shape[1])
+        for c in range(3):
+            # omp simd
+            for k in range(first, last):
+                _gradient_cell(w, c, row, k, lines)
+        # A loop for each choice, so that neither tests it.
+        if unconvect:
+            # omp simd
+            for k in range(first, last):
+                _middle_cell(start, rate, row, k, True, lines)
+        else:
+            # omp simd
+            for k in range(first, last):
+                _middle_cell(start, rate, row, k, False, lines)
+
+
+def _find_ends(
+    start: np.ndarray, row: tuple, apart: bool, lines: np.ndarray, trial: np.ndarray, out: np.ndarray
+) -> None:
+    for part in range(2):
+        first, last = part_of_row(part, lines.shape[1])
+        if apart:
+            # omp simd
+            for k in range(first, last):
+                _end_cell(start, row, k, True, lines, trial, out)
+        else:
+            # omp simd
+            for k in range(first, last):
+                _end_cell(start, row, k, False, lines, trial, out)
 
 
 # pythran export carry_by_midpoint(real[:,:] order(C), (int64[:], int, (int, int, int)), (float64[:,:] order(C), float64[:,:] order(C), (float, float), float, bool, bool), float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C))
@@ -132,40 +196,28 @@ def carry_by_midpoint(
 
     With H = Δt ∇w and the box's increment B, the logarithm of a cell's deformation is H + B + H (H + B)/2. The
     stress that it convects is that of the middle of the step, had the cell flowed at the last `rate`.
+    Where the two results would be equal, only `trial` is written.
     """
     rows, n, strides = layout
     (to_space, box, moduli, dt, unconvect, keep_load), real = law, w[0, 0]
-    cell_law = (
-        matrix_like(real, to_space),
-        matrix_like(real, box),
-        _moduli_like(real, moduli),
-        dt,
-        like(real, keep_load),
-    )
+    loading = (matrix_like(real, box), _moduli_like(real, moduli), like(real, keep_load))
+    cell_law = (strides, matrix_like(real, to_space), loading, dt)
     # omp parallel for schedule(static)
-    for r in range(len(rows)):
-        for part in range(2):
-            first, last = part_of_row(part, n)
-            # A loop for each choice, so that neither tests it.
-            if unconvect:
-                row = (rows[r], r * n, strides, cell_law, True)
-                # omp simd
-                for k in range(first, last):
-                    _midpoint_cell(w, row, k, start, rate, trial, out)
-            else:
-                row = (rows[r], r * n, strides, cell_law, False)
-                # omp simd
-                for k in range(first, last):
-                    _midpoint_cell(w, row, k, start, rate, trial, out)
+    for group in range(groups_in(rows)):
+        lines = np.zeros((LINES, n), w.dtype)
+        for r in rows_in(group, rows):
+            row = (rows[r], r * n, cell_law)
+            _find_middles(w, start, rate, row, unconvect, lines)
+            _find_ends(start, row, unconvect or not keep_load, lines, trial, out)
 
 
 def _release_cell(
     stresses: tuple, plastic: np.ndarray, row: tuple, k: int, out: np.ndarray, work: np.ndarray
 ) -> None:
-    first, packed_first, stiffness, of_start, of_end, unconvect = row
+    first, packed_first, moduli, of_start, of_end, unconvect = row
     i, p = first + k, packed_first + k
     strain, before = tensor_at(plastic, p), tensor_at(stresses[START], p)
-    drop = mapped(stiffness, strain)
+    drop = hooke(rows_of(strain), moduli)
     after = add_scaled(tensor_at(stresses[TRIAL], p), -1.0, drop)
     unconvected = _convection(rows_of(strain), add_scaled(scaled(of_start, before), of_end, after))
     released = add_scaled(tensor_at(stresses[CARRIED], p), -1.0, drop)
@@ -173,26 +225,25 @@ def _release_cell(
     put(work, 0, p, 0.5 * contract(add_scaled(before, 1.0, after), strain))
 
 
-# pythran export release((float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C)), float64[:,:] order(C), (int64[:], int, (int, int, int)), (float64[:,:] order(C), (float, float)), float64[:,:] order(C), float64[:,:] order(C))
+# pythran export release((float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C)), float64[:,:] order(C), (int64[:], int, (int, int, int)), ((float, float), (float, float)), float64[:,:] order(C), float64[:,:] order(C))
 def release(
     stresses: tuple, plastic: np.ndarray, layout: tuple, law: tuple, out: np.ndarray, work: np.ndarray
 ) -> None:
     """Fill `out` with the carried stress less that of the packed plastic strain, and the packed plastic `work`.
 
-    The law is the stiffness, and the shares of the stress at each end of the step that the strain unconvects.
+    The law is the moduli, and the shares of the stress at each end of the step that the strain unconvects.
     """
     rows, n, _ = layout
-    stiffness, (of_start, of_end) = law
-    cell_stiffness = map_like(out[0, 0], stiffness)
+    moduli, (of_start, of_end) = law
     # omp parallel for schedule(static)
     for r in range(len(rows)):
         if of_start != 0.0 or of_end != 0.0:
-            row = (rows[r], r * n, cell_stiffness, of_start, of_end, True)
+            row = (rows[r], r * n, moduli, of_start, of_end, True)
             # omp simd
             for k in range(n):
                 _release_cell(stresses, plastic, row, k, out, work)
         else:
-            row = (rows[r], r * n, cell_stiffness, of_start, of_end, False)
+            row = (rows[r], r * n, moduli, of_start, of_end, False)
             # omp simd
             for k in range(n):
                 _release_cell(stresses, plastic, row, k, out, work)

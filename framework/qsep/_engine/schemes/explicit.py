@@ -71,7 +71,7 @@ class Explicit(Scheme):
             advection.find_moves(chunk)
             advection.advect(chunk, STRESS, start_stress(chunk))
             elasticity.carry_by_euler(chunk, sample, step, push)
-            elasticity.release_pushed(chunk, sample, push)
+            elasticity.release_by_euler(chunk, sample)
             for field in () if flow.has_strayed(chunk) else sample.state:
                 self._add_advection(chunk, field)
             self.turning.find(chunk, sample.velocity, step)

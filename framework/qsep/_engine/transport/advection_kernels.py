@@ -9,6 +9,15 @@ from qsep.indexing import XX, YY, ZZ, at, clip, like, put, ratio
 
 # Symmetry makes ties between two curvatures common. This margin keeps rounding from deciding them.
 TIE_MARGIN = 1.000001
+# The scratch of a row has three lines of each, one for each axis.
+LOSSES = 0
+CURVES = 3
+LINES = 6
+# The parts of advection's `law`.
+STRIDES = 0
+DAMPING = 1
+BOUNDS = 2
+SECOND_ORDER = 3
 
 
 def _centre_cell(w: np.ndarray, i: int, strides: tuple, matrix: tuple, packed: np.ndarray, p: int) -> None:
@@ -59,15 +68,26 @@ def fastest(w: np.ndarray, layout: tuple, to_cells: np.ndarray) -> float:
     return most.max()
 
 
-def _along(f: np.ndarray, c: int, i: int, stride: int, move: float, second_order: bool) -> tuple:
-    """What the move along one axis adds, by ENO's choice of curvature. Then the centred curvature."""
+def _along_cell(f: np.ndarray, moves: np.ndarray, row: tuple, way: tuple, k: int, lines: np.ndarray) -> None:
+    """What the move along one axis takes away, by ENO's choice of curvature, and the centred curvature."""
+    (c, _, first, packed_first), (axis, stride, lean) = row, way
+    i, move = first + k, at(moves, axis, packed_first + k)
     left2, left, here = at(f, c, i - 2 * stride), at(f, c, i - stride), at(f, c, i)
     right, right2 = at(f, c, i + stride), at(f, c, i + 2 * stride)
     near, far = left if move > 0 else right, left2 if move > 0 else right2
     curve, upwind_curve = left + right - 2 * here, (far - near) + (here - near)
     chosen = upwind_curve if abs(curve) > like(here, TIE_MARGIN) * abs(upwind_curve) else curve
-    bend = ratio(1 - abs(move) if second_order else like(move, 1), 2)
-    return -abs(move) * ((here - near) + bend * chosen), curve
+    bend = like(here, 0.5) - lean * abs(move)
+    put(lines, LOSSES + axis, k, abs(move) * ((here - near) + bend * chosen))
+    put(lines, CURVES + axis, k, curve)
+
+
+def _along_axis(f: np.ndarray, moves: np.ndarray, row: tuple, way: tuple, lines: np.ndarray) -> None:
+    for part in range(2):
+        first, last = part_of_row(part, lines.shape[1])
+        # omp simd
+        for k in range(first, last):
+            _along_cell(f, moves, row, way, k, lines)
 
 
 def _diagonals(f: np.ndarray, c: int, i: int, first: int, second: int) -> tuple:
@@ -85,34 +105,58 @@ def _checkering(here: float, diagonals: float, curves: float) -> float:
     return ratio(diagonals - 12 * here - 4 * curves, 16)
 
 
-def _change(
-    f: np.ndarray, c: int, i: int, strides: tuple, move: tuple, damping: float, second_order: bool
-) -> float:
-    """f(X − u) − f = −u·∇f + ½ u u : ∇∇f, for the move u. Forward Euler lacks the last term, and the damping."""
-    (x, y, z), (ux, uy, uz) = strides, move
-    by_x, curve_x = _along(f, c, i, x, ux, second_order)
-    by_y, curve_y = _along(f, c, i, y, uy, second_order)
-    by_z, curve_z = _along(f, c, i, z, uz, second_order)
+def _over_axes(lines: np.ndarray, first: int, k: int) -> float:
+    return at(lines, first, k) + at(lines, first + 1, k) + at(lines, first + 2, k)
+
+
+def _loss(lines: np.ndarray, k: int) -> float:
+    return _over_axes(lines, LOSSES, k)
+
+
+def _gain(f: np.ndarray, moves: np.ndarray, row: tuple, law: tuple, k: int, lines: np.ndarray) -> float:
+    """The mixed terms of ½ u u : ∇∇f, less the damping."""
+    (c, _, first, packed_first), (x, y, z), damping = row, law[STRIDES], law[DAMPING]
+    i, (ux, uy, uz) = first + k, vector_at(moves, packed_first + k)
     (xy, around_xy), (yz, around_yz) = _diagonals(f, c, i, x, y), _diagonals(f, c, i, y, z)
     xz, around_xz = _diagonals(f, c, i, x, z)
-    checkering = _checkering(at(f, c, i), around_xy + around_yz + around_xz, curve_x + curve_y + curve_z)
-    across = ratio(ux * (uy * xy + uz * xz) + uy * uz * yz, 4) - damping * checkering
-    return by_x + by_y + by_z + across if second_order else by_x + by_y + by_z
+    checkering = _checkering(at(f, c, i), around_xy + around_yz + around_xz, _over_axes(lines, CURVES, k))
+    return ratio(ux * (uy * xy + uz * xz) + uy * uz * yz, 4) - damping * checkering
 
 
-def _advect_cell(
+def _arrive(f: np.ndarray, row: tuple, law: tuple, k: int, change: float, packed: np.ndarray) -> None:
+    (c, start, _, packed_first), (low, high) = row, law[BOUNDS]
+    put(packed, c, packed_first + k, clip(at(f, c, start + k) + change, low, high))
+
+
+def _advect_row(
     f: np.ndarray,
     nearby: np.ndarray,
     moves: np.ndarray,
     row: tuple,
-    k: int,
-    second_order: bool,
+    law: tuple,
+    lines: np.ndarray,
     packed: np.ndarray,
 ) -> None:
-    c, first, nearby_first, packed_first, (strides, low, high, damping) = row
-    move = vector_at(moves, packed_first + k)
-    change = _change(nearby, c, nearby_first + k, strides, move, damping, second_order)
-    put(packed, c, packed_first + k, clip(at(f, c, first + k) + change, low, high))
+    """f(X − u) − f = −u·∇f + ½ u u : ∇∇f, for the move u. Forward Euler lacks the last term, and the damping.
+
+    `row` is its component, and where it starts in f, in `nearby`, and among the packed cells.
+    """
+    (x, y, z), second_order = law[STRIDES], law[SECOND_ORDER]
+    lean = like(law[DAMPING], 0.5 * second_order)
+    _along_axis(nearby, moves, row, (0, x, lean), lines)
+    _along_axis(nearby, moves, row, (1, y, lean), lines)
+    _along_axis(nearby, moves, row, (2, z, lean), lines)
+    for part in range(2):
+        first, last = part_of_row(part, lines.shape[1])
+        # A loop for each choice, so that neither tests it.
+        if second_order:
+            # omp simd
+            for k in range(first, last):
+                _arrive(f, row, law, k, _gain(nearby, moves, row, law, k, lines) - _loss(lines, k), packed)
+        else:
+            # omp simd
+            for k in range(first, last):
+                _arrive(f, row, law, k, -_loss(lines, k), packed)
 
 
 # pythran export advect((float64[:,:] order(C), real[:,:] order(C), real[:,:] order(C)), int64[:], (int64[:], int, (int, int, int)), (float, float), float, bool, float64[:,:] order(C))
@@ -130,24 +174,15 @@ def advect(
     `arrays` are f, a copy of it around those rows that has the `layout`, and the packed moves, in cells. The
     change is found from the copy, in its precision.
     """
-    (f, nearby, moves), (nearby_rows, n, strides), (low, high) = arrays, layout, bounds
-    law = (strides, low, high, like(nearby[0, 0], damping))
-    # One component at a time, so that there are few enough streams for the CPU to prefetch.
-    for c in range(f.shape[0]):
-        # omp parallel for schedule(static)
-        for r in range(len(rows)):
-            row = (c, rows[r], nearby_rows[r], r * n, law)
-            for part in range(2):
-                first, last = part_of_row(part, n)
-                # A loop for each choice, so that neither tests it.
-                if second_order:
-                    # omp simd
-                    for k in range(first, last):
-                        _advect_cell(f, nearby, moves, row, k, True, packed)
-                else:
-                    # omp simd
-                    for k in range(first, last):
-                        _advect_cell(f, nearby, moves, row, k, False, packed)
+    (f, nearby, moves), (nearby_rows, n, strides) = arrays, layout
+    law = (strides, like(nearby[0, 0], damping), bounds, second_order)
+    # omp parallel for schedule(static)
+    for group in range(groups_in(rows)):
+        lines = np.empty((LINES, n), nearby.dtype)
+        # One component at a time, so that there are few enough streams for the CPU to prefetch.
+        for c in range(f.shape[0]):
+            for r in rows_in(group, rows):
+                _advect_row(f, nearby, moves, (c, rows[r], nearby_rows[r], r * n), law, lines, packed)
 
 
 def _checkering_cell(f: np.ndarray, i: int, strides: tuple, line: np.ndarray, k: int) -> None:

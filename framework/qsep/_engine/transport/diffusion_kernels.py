@@ -69,16 +69,17 @@ def take_roots(rate: np.ndarray, roots: np.ndarray) -> None:
 def _on_link(a: float, b: float, diffusivity: tuple) -> float:
     """Between cells whose plastic rates have these roots. A NaN marks a ghost into which nothing flows."""
     per_rate, constant = diffusivity
-    of_product, of_squares = (1.0 - ARITHMETIC) * per_rate, 0.5 * ARITHMETIC * per_rate
-    return (of_squares * b + of_product * a) * b + (of_squares * a * a + constant) if b >= 0.0 else 0.0
+    of_square, of_product = like(a, 0.5 * ARITHMETIC) * per_rate, like(a, 1.0 - 2 * ARITHMETIC) * per_rate
+    # In this form both of the cells round it alike, so the field is conserved.
+    return of_square * ((a + b) * (a + b)) + (of_product * (a * b) + constant) if b >= 0 else like(a, 0)
 
 
 def _link_cell(
     f: np.ndarray, roots: np.ndarray, i: int, reach: int, diffusivity: tuple, out: np.ndarray
 ) -> None:
-    here, own = at(f, 0, i), float(at(roots, 0, i))
-    ahead = _on_link(own, float(at(roots, 0, i + reach)), diffusivity) * (at(f, 0, i + reach) - here)
-    behind = _on_link(own, float(at(roots, 0, i - reach)), diffusivity) * (at(f, 0, i - reach) - here)
+    here, own = at(f, 0, i), at(roots, 0, i)
+    ahead = _on_link(own, at(roots, 0, i + reach), diffusivity) * (at(f, 0, i + reach) - here)
+    behind = _on_link(own, at(roots, 0, i - reach), diffusivity) * (at(f, 0, i - reach) - here)
     put(out, 0, i, at(out, 0, i) + (ahead + behind))
 
 
@@ -113,13 +114,16 @@ def along_links(
     along a link the other loses.
     """
     rows, n, _ = layout
-    (reaches, weights), (per_rate, constant) = links, diffusivity
+    (reaches, weights), (per_rate, constant), real = links, diffusivity, roots[0, 0]
     # omp parallel for schedule(static)
     for r in range(len(rows)):
         start = rows[r]
         _keep_row(f, start, n, keep, out)
         for link in range(len(reaches)):
-            weighted_diffusivity = (weights[link] * per_rate, weights[link] * constant)
+            weighted_diffusivity = (
+                like(real, weights[link] * per_rate),
+                like(real, weights[link] * constant),
+            )
             _along_link(f, roots, start, n, reaches[link], weighted_diffusivity, out)
 
 
