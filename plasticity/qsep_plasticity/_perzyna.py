@@ -37,7 +37,9 @@ class Perzyna(qsep.DeviatoricModel):
 
     def flow_rate(self, stress: np.ndarray, state: qsep.State) -> np.ndarray:
         overstress = np.maximum(stress - self._strength(state["accumulated_strain"]), 0.0)
-        return self.reference_rate * (overstress / self.yield_stress) ** (1 / self.exponent)
+        overstress *= 1 / self.yield_stress
+        overstress **= 1 / self.exponent
+        return self.reference_rate * overstress
 
     def state_rates(self, stress: np.ndarray, rate: np.ndarray, state: qsep.State) -> qsep.State:
         return {"accumulated_strain": rate}

@@ -9,6 +9,8 @@ from scipy.optimize import brentq
 
 import qsep
 from helpers import S_Y, SHEAR_MODULUS, T_S, spec
+from qsep._interfaces import deviatoric_kernels
+from qsep._interfaces import drop_rows as rows
 from qsep_plasticity import DruckerPrager, Elastic, FreeVolume, Perzyna, Stz, StzHinkle
 from random_cells import make_cells, with_start
 
@@ -220,3 +222,20 @@ def test_a_model_is_second_order_unless_its_newest_update_is_relax():
 def test_a_run_takes_a_subclass_at_its_word(model, flows):
     history = qsep.run(spec(grid={"cells": [1, 1, 1]}, plasticity=model())).history
     assert history["plastic_rate"].any() == flows
+
+
+def test_the_kernels_of_a_numpy_model_take_a_secant_and_the_means():
+    rng = np.random.default_rng(4)
+    work, rates = rng.uniform(0.1, 0.2, (rows.TRAPEZOID_ROWS, 37)), rng.uniform(0, 1, (1, 37))
+    work[rows.TRIAL], work[rows.PENDING] = 5.0, np.arange(37) % 3 > 0
+    old = work.copy()
+    excess = old[rows.DROP] - old[rows.WEIGHT] * rates[0]
+    slope = np.maximum((excess - old[rows.LAST_EXCESS]) / (old[rows.DROP] - old[rows.LAST_DROP]), 1)
+    drop = old[rows.DROP] - old[rows.PENDING] * excess / slope
+    pending = old[rows.PENDING] * (abs(excess) > 0.5 * old[rows.DROP])
+    assert 0 < deviatoric_kernels.secant_step(rates, 0.5, False, work) == pending.sum() < 24
+    np.testing.assert_allclose(work[[rows.DROP, rows.PENDING]], [drop, pending], rtol=1e-12)
+
+    deviatoric_kernels.find_means(work, 3.0, means := np.empty((2, 37)))
+    expected = (old[rows.START] + 5 - drop) / 2, 3 * (old[rows.EARLY] + drop)
+    np.testing.assert_allclose(means, expected, rtol=1e-12)

@@ -32,14 +32,14 @@ def solve_drop(rate_at: RateAt, work: np.ndarray, state: State, tolerance: float
 
 def _search(rate_at: RateAt, work: np.ndarray, state: State, tolerance: float, tries: int) -> None:
     """Secants from a good guess settle most cells. The rest are bracketed."""
-    rates = np.empty((1, work.shape[1]))
-    pending = np.ones(work.shape[1], bool)
-    while tries < _MOST_SECANTS and np.count_nonzero(pending) > _FEW * len(pending):
+    count = pending = work.shape[1]
+    rates = np.empty((1, count))
+    while tries < _MOST_SECANTS and pending > _FEW * count:
         rates[0] = rate_at(work[NEXT_STRESS], state)
-        deviatoric_kernels.secant_step(rates, tolerance, not tries, work)
-        pending, tries = work[PENDING] > 0, tries + 1
-    if not (places := np.flatnonzero(pending)).size:
+        pending, tries = deviatoric_kernels.secant_step(rates, tolerance, not tries, work), tries + 1
+    if not pending:
         return
+    places = np.flatnonzero(work[PENDING] > 0)
     rest, state = work[:SEARCH_ROWS].take(places, axis=1), _take(state, places)
     if tries < _MOST_SECANTS:
         _search(rate_at, rest, state, tolerance, tries)

@@ -1,11 +1,13 @@
 """The arithmetic between the calls to a NumPy model, for `trapezoid.py` and `backward_euler.py`.
 
-Each cell has a column of `work`, whose rows `drop_rows.py` names.
+Each cell has a column of `work`, whose rows `drop_rows.py` names. NumPy has those rows in one core's cache,
+so a kernel that touches nothing larger is quicker without threads.
 """
 
 import numpy as np
 
 from qsep._base.cell_algebra import add_scaled, deviator_of, put_tensor, scaled, size_of, tensor_at
+from qsep._base.row_sums import row_sum
 from qsep._interfaces.drop_rows import (
     DROP,
     EARLY,
@@ -136,13 +138,27 @@ def _secant_cell(rates: np.ndarray, tolerance: float, is_first: bool, work: np.n
 
 
 # pythran export secant_step(float64[:,:] order(C), float, bool, float64[:,:] order(C))
-def secant_step(rates: np.ndarray, tolerance: float, is_first: bool, work: np.ndarray) -> None:
-    """Given the rate at each NEXT_STRESS."""
+def secant_step(rates: np.ndarray, tolerance: float, is_first: bool, work: np.ndarray) -> int:
+    """Given the rate at each NEXT_STRESS. Returns how many cells are still pending."""
     if is_first:
-        # omp parallel for simd schedule(static)
+        # omp simd
         for i in range(work.shape[1]):
             _secant_cell(rates, tolerance, True, work, i)
     else:
-        # omp parallel for simd schedule(static)
+        # omp simd
         for i in range(work.shape[1]):
             _secant_cell(rates, tolerance, False, work, i)
+    return int(row_sum(work, PENDING, 0, work.shape[1]))
+
+
+def _means_cell(work: np.ndarray, per_drop: float, means: np.ndarray, i: int) -> None:
+    put(means, 0, i, 0.5 * (at(work, START, i) + at(work, TRIAL, i) - at(work, DROP, i)))
+    put(means, 1, i, per_drop * (at(work, EARLY, i) + at(work, DROP, i)))
+
+
+# pythran export find_means(float64[:,:] order(C), float, float64[:,:] order(C))
+def find_means(work: np.ndarray, per_drop: float, means: np.ndarray) -> None:
+    """Of the stress and of the rate, over the step."""
+    # omp simd
+    for i in range(work.shape[1]):
+        _means_cell(work, per_drop, means, i)

@@ -15,7 +15,7 @@ import numpy as np
 
 from . import deviatoric_kernels
 from .backward_euler import solve_drop
-from .drop_rows import DROP, EARLY, NUDGE, START, STIFFNESS, TRAPEZOID_ROWS, TRIAL
+from .drop_rows import NUDGE, START, STIFFNESS, TRAPEZOID_ROWS
 from .plasticity import Conditions, SecondOrderCells, State, StateField
 
 # Of the drop, in a pass that only serves to find the state at the end.
@@ -44,13 +44,16 @@ def relax_by_trapezoid(
 
     def stress_and_rate() -> tuple[np.ndarray, np.ndarray]:
         """Their means over the step."""
-        stress = (work[START] + work[TRIAL] - work[DROP]) * 0.5
-        return stress, (work[EARLY] + work[DROP]) * (1 / drop_per_rate)
+        deviatoric_kernels.find_means(work, 1 / drop_per_rate, means := np.empty((2, count)))
+        return means[0], means[1]
 
     def advanced(changes: State, part: float) -> State:
         state = dict(cells.state)
         for name in changes.keys() | cells.inflow.keys():
-            moved = state[name] + part * (changes.get(name, 0.0) + cells.inflow.get(name, 0.0))
+            moved = np.empty_like(state[name], float)
+            np.add(changes.get(name, 0.0), cells.inflow.get(name, 0.0), out=moved)
+            moved *= part
+            moved += state[name]
             state[name] = moved.clip(fields[name].lower, fields[name].upper, out=moved)
         return state
 
