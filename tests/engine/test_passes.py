@@ -130,3 +130,15 @@ def test_an_elastic_solid_needs_one_pass():
 def test_mistakes_are_named(keys, said):
     with pytest.raises(qsep.SpecError, match=said):
         qsep.run(glass(**{"imbalance": 1e-3, **keys}))
+
+
+@pytest.mark.parametrize("contrast", [0.02, 400])
+def test_passes_balance_a_soft_or_a_stiff_sphere(contrast):
+    moduli = {"shear_modulus": contrast * SHEAR_MODULUS, "poisson_ratio": 0.35}
+    sphere = {"shape": {"kind": "sphere", "radius": 0.3}, "material": moduli, "plasticity": "elastic"}
+    strain, model = 0.02 * SMALL * (np.eye(3, k=2) + np.eye(3, k=-2)), {**J2, "hardening": HARDENING}
+    short, long = (
+        sample_cases.strained([11] * 3, [1] * 3, [sphere], strain, model, 0.01, **time).history["stress_xz"]
+        for time in ({"step": 1 / 200}, {"step": 1 / 4, "imbalance": 1e-3})
+    )
+    assert long[-1] == pytest.approx(short[-1], rel=3e-3)

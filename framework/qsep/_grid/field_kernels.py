@@ -128,6 +128,16 @@ def add_offset(offsets: np.ndarray, x: np.ndarray, y: np.ndarray, rows: np.ndarr
                 put(y, c, start + k, at(y, c, start + k) + (at(x, c, start + k) + offset))
 
 
+# pythran export shift(real[:,:] order(C), float64[:])
+def shift(field: np.ndarray, offsets: np.ndarray) -> None:
+    """Add a number to each component, and to its ghosts."""
+    for c in range(field.shape[0]):
+        offset = like(field[0, 0], offsets[c])
+        # omp parallel for simd schedule(static)
+        for i in range(field.shape[1]):
+            put(field, c, i, at(field, c, i) + offset)
+
+
 def _dot_of_group(x: np.ndarray, y: np.ndarray, rows: np.ndarray, n: int, group: int) -> float:
     line = np.zeros((1, n))
     for c in range(x.shape[0]):

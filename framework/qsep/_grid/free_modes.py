@@ -20,7 +20,7 @@ def free_mean(block: Block, field: np.ndarray) -> np.ndarray:
 def remove_mean(block: Block, field: np.ndarray) -> None:
     """From its ghosts too."""
     if (mean := free_mean(block, field)).any():
-        field -= mean.astype(field.dtype)[:, None]
+        field_kernels.shift(field, -mean)
 
 
 def remove_hourglasses(block: Block, field: np.ndarray) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from ..._base.compiled import require_compiled
 from ..._base.tensors import to_matrix
 from ..._grid.block import Block
+from ..._values.material import Material
 from ..phases.mixture import Mixture
 from ..step import Geometry
 from . import varying_kernels
@@ -32,6 +33,13 @@ class VaryingElasticity:
         self._moduli = np.array([(solid.material.lame, solid.material.shear) for solid in mixture.solids])
         self._softest = self._moduli[self._moduli[:, 1].argmin()]
         self._per_excess = np.eye(2)[: len(mixture.excess)]
+
+    def is_nowhere_stiffer(self, material: Material) -> bool:
+        """Moduli that vary may come to be."""
+        return not len(self._mixture.excess) and all(
+            solid.material.bulk <= material.bulk and solid.material.shear <= material.shear
+            for solid in self._mixture.solids
+        )
 
     def force(
         self,

@@ -11,7 +11,7 @@ level sets a smooth velocity. It resists a change from the forecast more than it
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -67,6 +67,16 @@ class Problem:
     residual: float = 0.0
 
 
+@dataclass
+class _Descent:
+    """What conjugate gradients keep beside their fields. `box` is the box's part of the direction."""
+
+    mean: np.ndarray
+    box: np.ndarray | None = None
+    energy: float = math.inf
+    last_energy: float = math.inf
+
+
 class VaryingProjection:
     """`work` is free for others to use between projections."""
 
@@ -76,6 +86,8 @@ class VaryingProjection:
         self._block, self._mixture, self._reference = sample.block, mixture, reference
         self._elasticity = VaryingElasticity(sample.block, mixture)
         self._allowed_error = allowed_error
+        # Then one iteration does at least what a uniform solid's projection does, and a pass needs no more.
+        self._is_softer = self._elasticity.is_nowhere_stiffer(mixture.solids[0].material)
         self.solver = Solver(spec, sample.block, staggered=True)
         self.solver.loosen(_PRECONDITIONER_TOLERANCE)
         self.work, self._residual = sample.block.field(WORK_COMPONENTS), sample.spare
@@ -96,15 +108,18 @@ class VaryingProjection:
         remove_mean(self._block, problem.velocity)
         for count in range(_MOST_DESCENTS):
             size, mean = self._find_residual(problem)
-            errors = self._descend(problem, mean)
-            start = error = next(errors)
+            descent = _Descent(mean)
+            start = error = self._measure(problem, descent)
             size = max(size, norm(mean), start)
             finest, coarsest = (share * self._allowed_error * size for share in (_FINEST, _COARSEST))
             problem.imbalance = problem.imbalance if count else start
             is_rough = problem.imbalance > problem.allowed_imbalance
             wanted = coarsest if count else min(max(_CUT * start, finest), coarsest)
             while error > (_ROUGH_CUT * start if is_rough else wanted):
-                error = next(errors)
+                self._iterate(problem, descent)
+                if is_rough and self._is_softer:
+                    break
+                error = self._measure(problem, descent)
             problem.residual = error / size if size else 0.0
             self._block.fill_corners(problem.velocity, depth=1)
             if problem.walls is not None:
@@ -131,32 +146,36 @@ class VaryingProjection:
     def _force(self, w: np.ndarray, box: np.ndarray | None, geometry: Geometry, void: float) -> Response:
         return self._elasticity.force(w, box, geometry, void, self.solver.unit, self._image)
 
-    def _descend(self, problem: Problem, mean: np.ndarray) -> Iterator[float]:
-        """Yields the rms of the stress that is out of balance, and then takes one iteration more."""
-        block, dt, cells = self._block, problem.length, math.prod(self._block.cells)
-        direction, image, residual = self._direction, self._image, self._residual
-        box, last = None, math.inf
-        while problem.iterations < _MOST_ITERATIONS:
-            self.solver(image, 0.0)
-            energy = self.solver.unit * block.dot(residual, image) / cells
-            if (correction := problem.correction(mean)) is not None:
-                correction = correction / dt
-                energy += float(np.vdot(correction, self._reference.mean_stress(correction)))
-                box = correction if box is None else correction + energy / last * box
-            if not math.isfinite(energy):
-                raise SolveError("the forces are not finite")
-            yield dt * math.sqrt(max(energy, 0.0) * self._reference.shear_stiffness)
-            block.combine(1.0, image, energy / last, direction)
-            block.fill_corners(direction, depth=1)
-            response = self._force(direction, box, problem.geometry, _VOID_STIFFNESS)
-            curvature = -response.power / cells + (0 if box is None else np.vdot(box, response.mean_stress))
-            length, last = float(energy / curvature), energy
-            varying_kernels.descend(length, direction, image, problem.velocity, residual, block.layout)
-            if box is not None:
-                problem.increment = problem.increment + length * dt * box
-                mean = mean + length * dt * response.mean_stress
-            problem.iterations += 1
-        raise SolveError(
-            f"the phases are not in equilibrium after {_MOST_ITERATIONS} iterations. "
-            "Their moduli may differ too much"
-        )
+    def _measure(self, problem: Problem, descent: _Descent) -> float:
+        """Precondition the residual. Returns the rms of the stress that is out of balance."""
+        block, dt = self._block, problem.length
+        if problem.iterations >= _MOST_ITERATIONS:
+            raise SolveError(
+                f"the phases are not in equilibrium after {_MOST_ITERATIONS} iterations. "
+                "Their moduli may differ too much"
+            )
+        self.solver(self._image, 0.0)
+        energy = self.solver.unit * block.dot(self._residual, self._image) / math.prod(block.cells)
+        if (correction := problem.correction(descent.mean)) is not None:
+            correction = correction / dt
+            energy += float(np.vdot(correction, self._reference.mean_stress(correction)))
+            box = descent.box
+            descent.box = correction if box is None else correction + energy / descent.energy * box
+        if not math.isfinite(energy):
+            raise SolveError("the forces are not finite")
+        descent.last_energy, descent.energy = descent.energy, energy
+        return dt * math.sqrt(max(energy, 0.0) * self._reference.shear_stiffness)
+
+    def _iterate(self, problem: Problem, descent: _Descent) -> None:
+        """Move along the next direction, from the residual that was last measured."""
+        block, direction, image, box = self._block, self._direction, self._image, descent.box
+        block.combine(1.0, image, descent.energy / descent.last_energy, direction)
+        block.fill_corners(direction, depth=1)
+        response = self._force(direction, box, problem.geometry, _VOID_STIFFNESS)
+        of_box = 0 if box is None else np.vdot(box, response.mean_stress)
+        length = float(descent.energy / (of_box - response.power / math.prod(block.cells)))
+        varying_kernels.descend(length, direction, image, problem.velocity, self._residual, block.layout)
+        if box is not None:
+            problem.increment = problem.increment + length * problem.length * box
+            descent.mean = descent.mean + length * problem.length * response.mean_stress
+        problem.iterations += 1

@@ -15,6 +15,8 @@ COVERED = 3
 OWN = 4
 # A level set's slope is kept within about this many cells of its surface.
 SLOPE_REACH = 10.0
+# The cells that are passed over together, if a solid is in all of them.
+STRIP = 64
 
 
 def _slopes(level: np.ndarray, i: int, stride: int) -> tuple:
@@ -199,14 +201,22 @@ def extend(field: np.ndarray, shares: np.ndarray, layout: tuple, clear: bool) ->
                 _extend_row(field, shares, rows[r], strides, clear, nearby)
 
 
+def _clear_cell(packed: np.ndarray, shares: np.ndarray, c: int, p: int) -> None:
+    value = at(packed, c, p)
+    put(packed, c, p, 0.0 if at(shares, 0, p) == 0.0 else value)
+
+
 # pythran export clear_outside(float64[:,:] order(C), float64[:,:] order(C))
 def clear_outside(packed: np.ndarray, shares: np.ndarray) -> None:
     """Zero the cells that have no share."""
     # omp parallel for schedule(static)
-    for p in range(packed.shape[1]):
-        if at(shares, 0, p) == 0.0:
+    for strip in range((packed.shape[1] + STRIP - 1) // STRIP):
+        first, n = strip * STRIP, min(STRIP, packed.shape[1] - strip * STRIP)
+        if row_min(shares, 0, first, n) == 0.0:
             for c in range(packed.shape[0]):
-                put(packed, c, p, 0.0)
+                # omp simd
+                for p in range(first, first + n):
+                    _clear_cell(packed, shares, c, p)
 
 
 def _put_and_count(value: float, out: np.ndarray, c: int, i: int, lines: np.ndarray, k: int) -> None:
