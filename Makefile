@@ -41,7 +41,8 @@ lint: .venv/.tools
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# PEER is the path of the authors' program, if you have built it.
+# PEER and FANS are the paths of the authors' program and of FANS, if you have them.
 bench: .venv/.qsep .venv/.tools
 	$(BIN)/python benchmarks/targets.py $(if $(PEER),--peer $(PEER))
 	$(BIN)/python benchmarks/phases.py
+	$(if $(FANS),for n in 64 128; do $(BIN)/python benchmarks/fans.py $(FANS) --cells $$n || exit; done)

@@ -136,7 +136,7 @@ def main() -> None:
         imbalance = loosest("qsep", race.ours, options.ours, reference)
         turns = [(race.fans(tolerance)[0], race.ours(imbalance)[0]) for _ in range(options.repeats)]
     theirs, ours = zip(*turns)
-    print(f"\nIn turn, FANS takes {spread(theirs, 1)} s and qsep {spread(ours, 1)} s.")
+    print(f"\nAt {options.cells}³, in turn, FANS takes {spread(theirs, 1)} s and qsep {spread(ours, 1)} s.")
     print(f"qsep is {spread((slow / fast for slow, fast in turns), 1)} times as fast. The target is 3.")
 
 

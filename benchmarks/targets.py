@@ -7,6 +7,7 @@ import argparse
 import json
 import math
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -137,12 +138,17 @@ def start_up(bench: Bench) -> None:
         row(f"`qsep {arguments[0]}`", f"{spread(seconds, 2)} s", target)
 
 
+def _whole_run(bench: Bench, n: int, mean: float) -> float:
+    shutil.rmtree(bench.folder / "spec", ignore_errors=True)
+    return command("run", bench.saved(random_study(n)), "--set", f"initial.chi.mean={mean}")[0]
+
+
 def _study(bench: Bench, n: int) -> None:
     """The peer's time is its cost of a step times its 5000 steps, so the ratio is always an estimate."""
     for mean, target in ((600, 400), (500, 200)):
-        arguments = "run", bench.saved(random_study(n)), "--overwrite", "--set", f"initial.chi.mean={mean}"
-        costs, runs = bench.in_turn({"peer": bench.peers_cost, "qsep": partial(command, *arguments)}).values()
-        seconds, count = [run[0] for run in runs], qsep.load(bench.folder / "spec").history["step"][-1]
+        jobs = {"peer": bench.peers_cost, "qsep": partial(_whole_run, bench, n, mean)}
+        costs, seconds = bench.in_turn(jobs).values()
+        count = qsep.load(bench.folder / "spec").history["step"][-1]
         times = (PEERS_STEPS * cost * 1e-9 * n**3 / 2 / ours for cost, ours in zip(costs, seconds))
         figure = f"{spread(seconds, 1)} s, {count:.0f} steps, {spread(times)}× the peer, estimated"
         row(f"the random study at {n}×{n}×{n // 2} and {mean} K, whole process", figure, f"{target}×")
