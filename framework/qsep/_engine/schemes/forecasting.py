@@ -33,6 +33,7 @@ class Forecasting(LoadsFirst):
         super().__init__(spec, sample, motion)
         self.forecast = Forecast(sample, self.loading.walls)
         self.passes = Passes(spec, sample, self.loading)
+        self._is_second_order = is_second_order(spec)
         self._crossing_time = spec.grid.smallest_spacing / self.elasticity.shear_wave_speed
 
     def attempt(self, now: Instant, end: float) -> Outcome:
@@ -61,7 +62,7 @@ class Forecasting(LoadsFirst):
     def accept(self, outcome: Outcome) -> None:
         super().accept(outcome)
         # A first-order model does not tell its stiffness, and its own error is larger than a forecast's.
-        trust = trust_for(outcome.tally.stiffness) if is_second_order(self.spec) else 0.0
+        trust = trust_for(outcome.tally.stiffness) if self._is_second_order else 0.0
         self.forecast.accept(outcome.before, outcome.now, min(trust, self.most_trust))
 
     def tidy(self) -> None:
