@@ -28,6 +28,7 @@ from qsep_plasticity._stz_strips import (
     asked_drop,
     blend,
     clear,
+    count_above,
     exponent_at,
     fill,
     find_jumps,
@@ -247,13 +248,6 @@ def _sub_step_cell(chi: np.ndarray, i: int, law: tuple, work: np.ndarray, k: int
     put(work, PENDING, k, left)
 
 
-def _count_pending(work: np.ndarray, n: int) -> int:
-    count = 0
-    for k in range(n):
-        count += at(work, PENDING, k) > 0
-    return count
-
-
 def _sub_step_strip(stress: np.ndarray, chi: np.ndarray, law: tuple, plastic: np.ndarray, first: int) -> None:
     n = min(STRIP, stress.shape[1] - first)
     work = new_work(law, n)
@@ -270,7 +264,7 @@ def _sub_step_strip(stress: np.ndarray, chi: np.ndarray, law: tuple, plastic: np
             # omp simd
             for k in range(n):
                 _sub_step_cell(chi, first + k, law, work, k)
-            together, pending = together + 1, _count_pending(work, n)
+            together, pending = together + 1, count_above(work, PENDING, 0, n)
         for k in range(n if pending else 0):
             sub_steps = together
             while at(work, PENDING, k) > 0.0 and sub_steps < MOST_SUB_STEPS:

@@ -113,12 +113,12 @@ def put_flow(law: tuple, work: np.ndarray, k: int, plastic: np.ndarray, i: int) 
     put_scaled(plastic, 0, i, factor, tensor_at(work, LOADED_DEVIATOR, k))
 
 
-def _any_above(work: np.ndarray, row: int, level: float, n: int) -> bool:
+def count_above(work: np.ndarray, row: int, level: float, n: int) -> int:
     """A NaN counts. It is a loop of its own, since g++ turns the loads of a reduction into slow gathers."""
     count, rounded = 0, like(work[row, 0], level)
     for k in range(n):
         count += at(work, row, k) <= rounded
-    return count < n
+    return n - count
 
 
 def _measure_cell(
@@ -136,7 +136,7 @@ def measure(stress: np.ndarray, law: tuple, work: np.ndarray, rows: tuple, first
     # omp simd
     for k in range(n):
         _measure_cell(stress, first + k, per_yield, work, rows, k)
-    return _any_above(work, rows[1], 1, n)
+    return count_above(work, rows[1], 1, n) > 0
 
 
 def fill(array: np.ndarray, row: int, first: int, n: int, value: float) -> None:
@@ -205,7 +205,7 @@ def refine_drops(law: tuple, work: np.ndarray, n: int) -> bool:
     # omp simd
     for k in range(n):
         _refine_cell(bias, tolerance, work, k)
-    return _any_above(work, PENDING, 0, n)
+    return count_above(work, PENDING, 0, n) > 0
 
 
 def _bracketed(over: float, exponent: float, bias: float, tolerance: float) -> float:
