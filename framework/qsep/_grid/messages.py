@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-# MPI is slower than NumPy at gathering shorter stretches of memory than this.
+# MPI has a cost for each stretch of memory, so NumPy packs those that are shorter than this.
 _LEAST_BYTES_IN_A_STRETCH = 2048
 
 
@@ -24,7 +24,7 @@ class Messages:
         self._datatypes: dict[tuple, Any] = {}
 
     def in_place(self, view: np.ndarray) -> Any:
-        """What mpi4py takes for the view's own memory, in C order. None if a packed copy is the quicker."""
+        """What mpi4py takes for the view's own memory, in C order. None if it is to be packed."""
         if view.flags.c_contiguous:
             return view
         if (layout := (view.shape, view.strides, view.dtype)) not in self._datatypes:

@@ -35,7 +35,7 @@ class VaryingElasticity:
         self._per_excess = np.eye(2)[: len(mixture.excess)]
 
     def is_nowhere_stiffer(self, material: Material) -> bool:
-        """Moduli that vary may come to be."""
+        """Than that material. It is false if any moduli vary, since those may stiffen."""
         return not len(self._mixture.excess) and all(
             solid.material.bulk <= material.bulk and solid.material.shear <= material.shear
             for solid in self._mixture.solids
