@@ -44,6 +44,16 @@ GCC_FLAGS = [
     # Has glibc declare its vector exp, without the licence to reorder sums or to ignore NaN.
     "-D__FAST_MATH__",
 ]
+# For a module that has the line `# build: prefetch`. The parameters have g++ do so in every loop.
+PREFETCH, PREFETCH_FLAGS = re.compile(r"^# build: prefetch$", re.MULTILINE), [
+    "-fprefetch-loop-arrays",
+    "--param=prefetch-latency=800",
+    "--param=simultaneous-prefetches=1000",
+    "--param=min-insn-to-prefetch-ratio=0",
+    "--param=prefetch-min-insn-to-mem-ratio=0",
+    "--param=max-unroll-times=1",
+    "--param=l2-cache-size=1",
+]
 CLANG_FLAGS = ["-mllvm", "-inline-threshold=5000"]
 LINK_FLAGS = ["-fopenmp", "-lm"]
 USERS_FLAGS = ["CPPFLAGS", "CXXFLAGS", "LDFLAGS"]
@@ -213,6 +223,7 @@ def compile_kernels(root: Path, packages: Path, source: Path) -> Path:
     compiler = find_compiler()
     flags = compiler_flags(compiler) + cpu_flags()
     text = with_helpers(source, packages)
+    flags += PREFETCH_FLAGS if GCC_FLAGS[0] in flags and PREFETCH.search(text) else []
     digest = hashlib.sha256(
         repr((text, flags, SETTINGS, ALIGNED_ARRAYS, cpu_features())).encode()
     ).hexdigest()

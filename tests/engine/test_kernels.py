@@ -13,7 +13,7 @@ from kernel_cases import GRIDS, PRECISIONS, Case, close, shares_in
 from qsep._base.compiled import check_cpu
 from qsep._base.row_sums import LANES, part_of_row
 from qsep._base.tensors import congruence, inverse_of, matrix_exp, matrix_log, to_matrix, to_six
-from qsep._engine.body import flow_kernels, spin_kernels, stress_kernels
+from qsep._engine.body import coasting_kernels, convection_kernels, flow_kernels, spin_kernels, stress_kernels
 from qsep._engine.body.chunks import chunks_of
 from qsep._engine.equilibrium import divergence_kernels
 from qsep._engine.stepping import inertial_kernels
@@ -193,7 +193,7 @@ def test_convection_by_euler(either):
     start, trial = case.packed(stress), case.packed(stress)
     to_space, moduli = case.geometry.to_space, (LAME, SHEAR)
     law, (strain, plain_strain) = (to_space, congruence(FULL) - np.eye(6), moduli, uniform), case.random(6)
-    stress_kernels.convect_by_euler(w, case.layout, law, case.packed(strain), start, trial)
+    convection_kernels.convect_by_euler(w, case.layout, law, case.packed(strain), start, trial)
     drop = plain.elastic(to_matrix(plain_strain), LAME, SHEAR)
     expected = FULL @ (old + convection(jacobian, old) - drop) @ FULL.T + drop
     loaded = expected + plain.elastic(jacobian, LAME, SHEAR) + to_matrix(uniform)
@@ -219,7 +219,7 @@ def test_convection_by_midpoint(either, unconvect, vary, repeat):
     law = 0.1 * case.geometry.to_space, 0.2 * FULL, 0.7, unconvect
     last_end, end = case.random(6)
     given = case.packed(stress), moduli, rate, last_end[: 6 * repeat], EQUAL_CELLS, w[: 3 * vary]
-    stress_kernels.convect_by_midpoint(w, case.layout, law, given, trial, convected)
+    convection_kernels.convect_by_midpoint(w, case.layout, law, given, trial, convected)
     own, old = 0.1 * plain.to_centres(plain_w, case.h) @ INVERSE, to_matrix(six)
     own = own + vary * np.cross(plain_w[..., None, :], np.eye(3))  # The velocity stands for a false spin.
     linear, deviator = own + 0.2 * FULL, old - plain.trace(old) * np.eye(3) / 3

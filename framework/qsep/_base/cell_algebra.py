@@ -159,3 +159,11 @@ def hooke(jacobian: tuple, moduli: tuple) -> tuple:
     swelling = lame * (u[0] + v[1] + w[2])
     xx, yy, zz = swelling + 2 * shear * u[0], swelling + 2 * shear * v[1], swelling + 2 * shear * w[2]
     return (xx, yy, zz, shear * (u[1] + v[0]), shear * (v[2] + w[1]), shear * (u[2] + w[0]))
+
+
+def convection(jacobian: tuple, stress: tuple) -> tuple:
+    """J σ + σ Jᵀ − tr(J) σ."""
+    (u, v, w), (x, y, z) = jacobian, rows_of(stress)
+    xx, yy, zz = 2 * inner(u, x), 2 * inner(v, y), 2 * inner(w, z)
+    both = (xx, yy, zz, inner(u, y) + inner(v, x), inner(v, z) + inner(w, y), inner(u, z) + inner(w, x))
+    return add_scaled(both, -(u[0] + v[1] + w[2]), stress)

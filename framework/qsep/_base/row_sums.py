@@ -76,6 +76,13 @@ def row_min(field: np.ndarray, c: int, start: int, n: int) -> float:
     return min(_fold(lambda least, a, b: a if a < least else least, np.inf, field, field, c, start, n))
 
 
+def add_row(field: np.ndarray, c: int, start: int, lines: np.ndarray, line: int) -> None:
+    """For the sums of a group's rows, side by side."""
+    # omp simd
+    for k in range(lines.shape[1]):
+        put(lines, line, k, at(lines, line, k) + at(field, c, start + k))
+
+
 def keep_greater(value: float, lines: np.ndarray, line: int, k: int) -> None:
     """For the maxima of a group's rows, side by side. It skips a NaN."""
     most = at(lines, line, k)

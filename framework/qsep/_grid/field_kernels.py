@@ -28,6 +28,26 @@ def unpack(packed: np.ndarray, rows: np.ndarray, n: int, field: np.ndarray) -> N
                 put(field, c, start + k, at(packed, c, r * n + k))
 
 
+# pythran export clear(real[:,:] order(C), int64[:], int)
+def clear(field: np.ndarray, rows: np.ndarray, n: int) -> None:
+    # omp parallel for schedule(static)
+    for r in range(len(rows)):
+        start = rows[r]
+        for c in range(field.shape[0]):
+            # omp simd
+            for k in range(n):
+                put(field, c, start + k, 0)
+
+
+# pythran export row_maxima(float64[:,:] order(C), int64[:], int)
+def row_maxima(field: np.ndarray, rows: np.ndarray, n: int) -> np.ndarray:
+    most = np.empty(len(rows))
+    # omp parallel for schedule(static)
+    for r in range(len(rows)):
+        most[r] = row_max(field, 0, rows[r], n)
+    return most
+
+
 # pythran export wrap_rows(real[:,:] order(C), int64[:], int)
 def wrap_rows(field: np.ndarray, rows: np.ndarray, n: int) -> None:
     """Fill the two ghosts at each end of every row from its other end."""

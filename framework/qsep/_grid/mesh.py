@@ -16,6 +16,7 @@ from .._base.cell_metrics import AREAS, METRICS, SCALES, VOLUME
 from .._base.tensors import congruence, reflection
 from .._values.fields import Rank
 from .._values.grid import Grid
+from . import field_kernels
 from .block import Block
 from .partition import GHOSTS, boxes_of
 from .ranks import Ranks
@@ -168,6 +169,13 @@ class Mesh(Block):
         """As `fill_cells`, but the ghosts beyond any wall copy the cell beside it, or else mirror two."""
         nearest = np.array([[1.0, 0.0]] * depth)
         self._fill(field, depth, lambda side: np.eye(depth, 2) if side in self.mirrors else nearest)
+
+    def copy_rows(self, field: np.ndarray, out: np.ndarray, is_chosen: np.ndarray) -> None:
+        """`is_chosen` has a flag for each of the block's rows."""
+        field_kernels.scale(1.0, field, out, self.rows[is_chosen], self.row_length)
+
+    def clear_rows(self, field: np.ndarray, is_chosen: np.ndarray) -> None:
+        field_kernels.clear(field, self.rows[is_chosen], self.row_length)
 
     def blank(self, field: np.ndarray, sides: Iterable[Side], value: float) -> None:
         """Set the ghosts beyond those of some walls that this block has."""

@@ -8,9 +8,9 @@ Record = dict[str, Any]
 def upgraded(engine: Record, version: int) -> Record:
     """A part that the format did not record is None, and starts afresh."""
     engine = engine if version >= 3 else _in_format_3(engine)
-    # The first checkpoints of format 3 lack these two.
+    # The first checkpoints of format 3 lack these.
     stepper = engine["stepper"] and {"greatest_load": 0.0} | engine["stepper"]
-    return {"backlog": None} | engine | {"stepper": stepper}
+    return {"backlog": None, "quiet": None} | engine | {"stepper": stepper}
 
 
 def _in_format_3(engine: Record) -> Record:

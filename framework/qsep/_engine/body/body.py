@@ -31,7 +31,7 @@ from ..._values.fields import (
 from ..._values.state import StateField
 from ..step import Geometry, Rejected
 from . import mixture_kernels
-from .chunks import chunks_of
+from .chunks import Chunks
 from .mixture import Mixture
 from .moduli import MODULI_COMPONENTS, Moduli
 from .precision import share_of_a_double
@@ -91,7 +91,7 @@ class Body:
     def __init__(self, spec: Spec, block: Mesh, matrix: np.ndarray) -> None:
         self.block, self.chunks, self.workspace = (
             block,
-            chunks_of(block),
+            Chunks(block),
             Workspace(block, workspace_doubles(spec)),
         )
         self.fields = {field.name: field for field in cell_fields(spec)}
@@ -189,7 +189,7 @@ class Body:
         if self.mixture:
             self.mixture.locate()
         for moduli in self.moduli:
-            moduli.survey(self.chunks, self.now, time)
+            moduli.survey(self.chunks.of_all, self.now, time)
         self.check_moduli()
 
     def check_moduli(self) -> None:

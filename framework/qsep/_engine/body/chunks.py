@@ -7,41 +7,41 @@ from functools import cached_property
 import numpy as np
 
 from ..._base.cell_metrics import AREAS, SCALES
+from ..._base.row_sums import GROUP
 from ..._grid import field_kernels
 from ..._grid.block import Block
-from ..._grid.layout import Layout, aligned_zeros
+from ..._grid.layout import aligned_zeros
 from ..._grid.partition import GHOSTS
 from ..._values.fields import Field, Rank
 
 _CELLS_FOR_A_THREAD = 16_384
-_BAND_ROWS = 16
-# In float32s. Each row of a rounded copy starts on a cache line, after a margin for its ghosts.
-_LINE, _MARGIN = 16, 8
+_BAND_ROWS, _SLAB_PLANES = 16, 32
 _TEMPORARIES, _MOST_THAT_GLIBC_HEEDS = 64, 4_000_000  # In floats: for a cell, and in all.
+# The rows that advection reads, by their steps along the slow and the middle axis.
+_STENCIL = np.array(
+    [way for way in itertools.product(range(-GHOSTS, GHOSTS + 1), repeat=2) if sum(map(abs, way)) <= GHOSTS]
+)
 
 
 class Chunk:
-    """Some rows of some planes of a block, and packed arrays for them: (components, cells), with no ghosts.
+    """Some rows of a block, and packed arrays for them: (components, cells), with no ghosts.
 
     All the chunks of a block share those arrays, so what is in them lasts only until the next chunk's turn.
+    `numbers` are its rows' places among the block's.
     """
 
-    def __init__(
-        self, block: Block, rows: np.ndarray, first_row: int, buffers: dict[str, np.ndarray]
-    ) -> None:
-        """`rows` says where each starts, as (plane, row of the plane)."""
-        self._block, self._rows, self._buffers = block, rows, buffers
-        self.layout = block.layout._replace(rows=rows.flatten())
-        # Its rows, among those of all the chunks.
-        self.part = slice(first_row, first_row + rows.size)
+    def __init__(self, block: Block, numbers: np.ndarray, buffers: dict[str, np.ndarray]) -> None:
+        self._block, self.numbers, self._buffers = block, numbers, buffers
+        self.layout = block.layout._replace(rows=block.rows[numbers])
         self._arrays: dict[str, np.ndarray] = {}
-        self._packed_rows = block.row_length * np.arange(rows.size)
+        self._packed_rows = block.row_length * np.arange(len(numbers))
 
     def scratch(self, name: str, rank: Rank, dtype: type = np.float64) -> np.ndarray:
         if name not in self._arrays:
-            self._arrays[name] = self._shared(
-                name, rank.size, self._rows.size * self.layout.row_length, dtype
-            )
+            size = rank.size * len(self.numbers) * self.layout.row_length
+            if len(self._buffers.get(name, ())) < size:
+                self._buffers[name] = aligned_zeros(size, dtype)
+            self._arrays[name] = self._buffers[name][:size].reshape(rank.size, -1)
         return self._arrays[name]
 
     def of(self, field: Field) -> np.ndarray:
@@ -64,37 +64,11 @@ class Chunk:
         """By the threads that have those cells in their caches."""
         field_kernels.pack(packed, self._packed_rows, self.layout.row_length, out)
 
-    def nearby(self, whole: np.ndarray) -> tuple[np.ndarray, Layout]:
-        """A field within two cells of the chunk, in the block's precision, and the chunk's layout in that."""
-        if whole.dtype == self._block.precision:
-            return whole, self.layout
-        sources, pitch, layout = self._surroundings
-        rounded = self._shared("rounded copy", len(whole), len(sources) * pitch, np.float32, _LINE - _MARGIN)
-        field_kernels.pack(whole, sources, pitch, rounded)
-        return rounded, layout
-
     @cached_property
-    def _surroundings(self) -> tuple[np.ndarray, int, Layout]:
-        """Where the rows of a rounded copy come from, their length, and the chunk's place among them."""
-        block, pitch = self._block, _LINE * math.ceil((_MARGIN + self.layout.row_length + GHOSTS) / _LINE)
-        slow, middle, fast = block.order
-        depths = [GHOSTS * bool(block.strides[axis]) for axis in (slow, middle)]
-        planes, lines = (np.arange(-depth, count + depth) for depth, count in zip(depths, self._rows.shape))
-        sources = (
-            self._rows[0, 0]
-            - _MARGIN
-            + np.add.outer(planes * block.strides[slow], lines * block.strides[middle])
-        )
-        steps = {slow: len(lines) * pitch, middle: pitch, fast: 1}
-        own_planes, own_lines = (depth + np.arange(count) for depth, count in zip(depths, self._rows.shape))
-        rows = _MARGIN + np.add.outer(own_planes * steps[slow], own_lines * pitch)
-        strides = tuple(steps[axis] * bool(block.strides[axis]) for axis in range(3))
-        return sources.ravel(), pitch, Layout(rows.ravel(), block.row_length, strides)
-
-    def _shared(self, name: str, components: int, points: int, dtype: type, offset: int = 0) -> np.ndarray:
-        if len(self._buffers.get(name, ())) < components * points:  # The first chunk is the largest.
-            self._buffers[name] = aligned_zeros(offset + components * points, dtype)[offset:]
-        return self._buffers[name][: components * points].reshape(components, points)
+    def surroundings(self) -> np.ndarray:
+        """Where its rows start, and those around them, in the order in which advection first reads them."""
+        starts = np.add.outer(self.layout.rows, _STENCIL @ self._block._stored_layout.strides[:2]).ravel()
+        return starts[np.sort(np.unique(starts, return_index=True)[1])]
 
 
 def _keep_temporaries_mapped(chunk_cells: int) -> None:
@@ -105,15 +79,35 @@ def _keep_temporaries_mapped(chunk_cells: int) -> None:
     np.empty(min(_TEMPORARIES * chunk_cells, _MOST_THAT_GLIBC_HEEDS))
 
 
-def chunks_of(block: Block) -> list[Chunk]:
-    """A band of rows goes through every plane, then the next. Whole planes would leave the cache too soon."""
-    rows = block.rows.reshape(block.shape[block.order[0]], -1)
-    planes, lines = rows.shape
-    wanted = max(1, _CELLS_FOR_A_THREAD * max(2, block.threads) // block.row_length)
-    bands = np.array_split(rows, math.ceil(lines / max(min(_BAND_ROWS, wanted), wanted // planes)), axis=1)
-    cuts = min(planes, math.ceil(bands[0].size / wanted))
-    boxes = [box for band in bands for box in np.array_split(band, cuts)]
-    _keep_temporaries_mapped(boxes[0].size * block.row_length)
-    firsts = itertools.accumulate((box.size for box in boxes), initial=0)
-    buffers: dict[str, np.ndarray] = {}
-    return [Chunk(block, box, first, buffers) for box, first in zip(boxes, firsts)]
+class Chunks:
+    """`of_all` the block's rows, or `of` some.
+
+    A band of rows goes through a slab of planes, and then the next band does, since whole planes would leave
+    the cache too soon. Each thread has its own stretch of that way, which is about the part of the block that
+    it has in any other kernel. The groups of rows that are summed together do not depend on the threads.
+    """
+
+    def __init__(self, block: Block) -> None:
+        self._block, self._buffers, self._threads = block, dict[str, np.ndarray](), max(2, block.threads)
+        numbers = np.arange(len(block.rows)).reshape(block.shape[block.order[0]], -1)
+        planes, lines = numbers.shape
+        slabs = np.array_split(numbers, 2 * math.ceil(planes / _SLAB_PLANES / 2))
+        bands = (band for slab in slabs for band in np.array_split(slab, math.ceil(lines / _BAND_ROWS), 1))
+        self._way = np.concatenate([band.ravel() for band in bands])
+        self.of_all = self.of(np.ones(numbers.size, bool))
+        _keep_temporaries_mapped(len(self.of_all[0].numbers) * block.row_length)
+
+    def of(self, is_chosen: np.ndarray) -> list[Chunk]:
+        """`is_chosen` has a flag for each of the block's rows."""
+        numbers, threads = self._way[is_chosen[self._way]], self._threads
+        if not (groups := math.ceil(len(numbers) / GROUP)):
+            return []
+        most_groups = max(1, _CELLS_FOR_A_THREAD // (GROUP * self._block.row_length))
+        stretch = math.ceil(groups / threads)
+        # Chunks of one size leave each line of their packed arrays with one thread.
+        part = GROUP * math.ceil(stretch / math.ceil(stretch / most_groups))
+        stretches = np.split(numbers, GROUP * stretch * np.arange(1, threads))
+        return [
+            Chunk(self._block, np.concatenate([each[first : first + part] for each in stretches]), self._buffers)
+            for first in range(0, len(stretches[0]), part)
+        ]

@@ -10,13 +10,14 @@ import numpy as np
 from ..._base.compiled import require_compiled
 from ..._base.tensors import to_six
 from ..._spec.phases import Solid
-from ..._values.fields import STRESS, Rank
+from ..._values.fields import PLASTIC_RATE, STRESS, Rank
 from ..step import Step
-from . import stress_kernels
+from . import coasting_kernels, convection_kernels, stress_kernels
 from .body import Body
 from .chunks import Chunk
 from .flow import plastic_strain, plastic_work, start_stress
 
+require_compiled(convection_kernels)
 require_compiled(stress_kernels)
 
 
@@ -51,9 +52,15 @@ class Elasticity:
             self._body.block.metrics,
             false_spin,
         )
-        stress_kernels.convect_by_midpoint(
+        convection_kernels.convect_by_midpoint(
             velocity, chunk.layout, law, given, chunk.of(STRESS), self._convected(chunk)
         )
+
+    def undo_coasting(self, chunk: Chunk, lag: float) -> None:
+        """Give the trial stress back what its last rate has taken in this time, since the model will say."""
+        chunk.pack(self._body.now[self._solid.rate.name], rate := chunk.of(PLASTIC_RATE))
+        for stress in [chunk.of(STRESS), self._convected(chunk)][: 1 + self._unconvects]:
+            coasting_kernels.give_back(start_stress(chunk), rate, 2 * self._solid.material.shear * lag, stress)
 
     def subtract_plastic_stress(self, chunk: Chunk, moduli: np.ndarray) -> None:
         """Store the convected stress less C : ε in the body's `next` fields, and find the plastic work."""
@@ -67,7 +74,7 @@ class Elasticity:
             material.stiffness.dot(to_six(step.increment)),
         )
         law = step.length * step.before.to_space, step.push_forward, moduli, box_load
-        stress_kernels.convect_by_euler(
+        convection_kernels.convect_by_euler(
             body.velocity, chunk.layout, law, plastic_strain(chunk), start, chunk.of(STRESS)
         )
         self._subtract(chunk, start, body.moduli[0].field, of_start=1.0)

@@ -26,6 +26,7 @@ require_compiled(flow_kernels)
 # Once in equilibrium, flow that is independent of rate forgets most of an error in its rate. So
 # it may have this many times the tolerance, but no more than resolves its yielding.
 _LENIENCE, _LARGEST_JUMP = 100.0, 0.1
+_SUMS, _MAXIMA = 11, 3  # The columns of the kernel's table.
 
 
 def start_stress(chunk: Chunk) -> np.ndarray:
@@ -40,21 +41,26 @@ def plastic_work(chunk: Chunk) -> np.ndarray:
     return chunk.scratch("plastic work of the step", Rank.SCALAR)
 
 
+def summed(table: np.ndarray) -> np.ndarray:
+    """Of each column, whatever the order of its lines, and so whatever the threads."""
+    return np.sort(table, axis=0).sum(axis=0)
+
+
 @dataclass(frozen=True)
 class FlowStatistics:
     """Means and maxima over the whole grid. The stress is σ*, which the flow leaves."""
 
     stress: np.ndarray
-    dissipation: float
-    rate: float
-    square_rate: float
-    fastest_rate: float
-    stiffness: float
+    dissipation: float = 0.0
+    rate: float = 0.0
+    square_rate: float = 0.0
+    fastest_rate: float = 0.0
+    stiffness: float = 0.0
     # The step's greatest errors, as shares of the model's scales.
-    stress_error: float
-    state_error: float
+    stress_error: float = 0.0
+    state_error: float = 0.0
     # With phases: the rms of the stress's error, with each cell weighed by its flow.
-    typical_error: float
+    typical_error: float = 0.0
 
     @property
     def participation(self) -> float:
@@ -62,7 +68,7 @@ class FlowStatistics:
         return min(1.0, self.rate**2 / self.square_rate) if self.square_rate else 1.0
 
     def beside(self, other: "FlowStatistics") -> "FlowStatistics":
-        """The statistics of two solids together."""
+        """The statistics of two solids together, or of two parts of the box."""
         return FlowStatistics(
             self.stress + other.stress,
             self.dissipation + other.dissipation,
@@ -81,9 +87,13 @@ class FlowStatistics:
 
 
 class Flow:
-    """One solid's flow. In a step, call `begin`, `relax` and `count` for each chunk, and then `total`."""
+    """One solid's flow. In a step, call `begin`, `relax` and `count` for each chunk, and then `total`.
 
-    def __init__(self, spec: Spec, solid: Solid, body: Body) -> None:
+    A chunk's `lag` is the time before the step that it has yet to flow for. A row's `busyness` is its fastest
+    plastic rate, in which a stiffness of 1 counts as the `busy_strain` does.
+    """
+
+    def __init__(self, spec: Spec, solid: Solid, body: Body, busy_strain: float = 0.0) -> None:
         self._body, self._solid, model = body, solid, solid.model
         self._second_order, self._scale = model.second_order, model.stress_scale() or math.inf
         if model.rate_independent and iterates_unasked(spec):
@@ -97,17 +107,18 @@ class Flow:
         own = {field.name for field in solid.model.state_fields()}
         self._state = [field for field in body.state if field.name in own]
         self._keys = {key: body.fields[each.name] for key, each in solid.model_keys.items()}
-        self._table = flow_kernels.new_table(len(body.block.rows))
+        self._busy_strain = busy_strain
         self._bounded = [field for field in self._state if field.is_bounded]
         self._turning = [field for field in self._state if field.rank is not Rank.SCALAR]
 
     def begin(self, step: Step, shear_cap: float = math.inf) -> None:
         self._time, self._dt, self._shear_cap = step.end - step.length, step.length, shear_cap
         self._state_error, self._strayed = 0.0, False
+        self._tables, self.busyness = [np.zeros((1, _SUMS + _MAXIMA))], np.zeros(len(self._body.block.rows))
 
-    def relax(self, chunk: Chunk, moduli: np.ndarray, inflow: State, turns: State) -> None:
+    def relax(self, chunk: Chunk, moduli: np.ndarray, inflow: State, turns: State, lag: float) -> None:
         """From the chunk's trial stress, find its plastic strain and update and turn its state."""
-        cells = self._cells(chunk, moduli if self._moduli_vary else None)
+        cells, state_error = self._cells(chunk, moduli if self._moduli_vary else None, lag), self._state_error
         if self._second_order:
             expected = {name: values for name, values in (inflow | turns).items() if name in cells.state}
             start, (stiffness,) = start_stress(chunk), self._stiffness(chunk)
@@ -119,9 +130,11 @@ class Flow:
         else:
             self.turn(chunk, turns)
             self._apply(self._update, cells)
+        if lag:  # No shorter step would lessen its error.
+            self._state_error = state_error
 
     def relax_explicitly(self, chunk: Chunk) -> None:
-        self._apply(self._solid.model.relax_explicitly, self._cells(chunk, None))
+        self._apply(self._solid.model.relax_explicitly, self._cells(chunk, None, lag=0.0))
 
     def turn(self, chunk: Chunk, turns: State) -> None:
         for field in self._turning:
@@ -131,19 +144,19 @@ class Flow:
         """The packed z, which stays zero unless a second-order model fills it."""
         return chunk.scratch(f"stiffness of solid {self._solid.number}", Rank.SCALAR)
 
-    def _cells(self, chunk: Chunk, moduli: np.ndarray | None) -> Cells:
+    def _cells(self, chunk: Chunk, moduli: np.ndarray | None, lag: float) -> Cells:
         chunk.pack(self._body.now[self._solid.rate.name], last_rate := chunk.of(PLASTIC_RATE))
         state = {field.name: chunk.of(field)[0] for field in self._state}
         state |= {key: chunk.of(field)[0] for key, field in self._keys.items()}
         state |= {field.name: chunk.of(field) for field in self._turning}
         return Cells(
             self._solid.material,
-            self._dt,
+            lag + self._dt,
             chunk.of(STRESS),
             last_rate[0],
             state,
             plastic_strain(chunk),
-            time=self._time,
+            time=self._time - lag,
             precision=self._body.block.precision,
             moduli=moduli,
             tolerance=self._tolerance,
@@ -167,7 +180,7 @@ class Flow:
                 return True
         return False
 
-    def count(self, chunk: Chunk, moduli: np.ndarray, shares: np.ndarray = EVERYWHERE) -> None:
+    def count(self, chunk: Chunk, moduli: np.ndarray, shares: np.ndarray = EVERYWHERE, lag: float = 0.0) -> None:
         """Write the chunk's plastic rate to the body, and count its flow by the solid's packed shares."""
         new = self._body.next
         self._strayed = self._strayed or self.has_strayed(chunk)
@@ -178,20 +191,19 @@ class Flow:
             chunk.of(PLASTIC_RATE),
             moduli,
         )
-        stress, rate, lines = (
-            new[self._solid.stress.name],
-            new[self._solid.rate.name],
-            self._table[chunk.part],
-        )
+        stress, rate = new[self._solid.stress.name], new[self._solid.rate.name]
         if (block := self._body.block).is_graded:
             chunk.pack(block.volumes, volumes := chunk.scratch("volumes", Rank.SCALAR))
             shares = np.multiply(volumes, shares, out=volumes)
-        flow_kernels.statistics(flow, shares, chunk.layout, (self._dt, self._shear_cap), stress, rate, lines)
+        law = lag + self._dt, self._shear_cap, self._busy_strain
+        table, self.busyness[chunk.numbers] = flow_kernels.statistics(flow, shares, chunk.layout, law, stress, rate)
+        self._tables.append(table)
 
     def total(self) -> FlowStatistics:
         """Raises Rejected if the stress is not finite, or the state has strayed."""
         body, block = self._body, self._body.block
-        my_sums, my_maxima = flow_kernels.totals(self._table)
+        table = np.concatenate(self._tables)
+        my_sums, my_maxima = summed(table[:, :_SUMS]).tolist(), table[:, _SUMS:].max(axis=0).tolist()
         sums, maxima = zip(*block.ranks.gather_all((my_sums, [*my_maxima, self._state_error, self._strayed])))
         *stress, work, rate, square_rate, flow, by_square_jump = (
             sum(parts) / block.extent for parts in zip(*sums)

@@ -1,9 +1,10 @@
-"""The sums and maxima of a step's flow. A table has a line for each row of cells."""
+"""The sums and maxima of a step's flow. A table has a line for each group of rows."""
 
 import numpy as np
 
 from qsep._base.cell_algebra import size_of, tensor_at
-from qsep._base.row_sums import GROUP, groups_in, keep_greater, row_max, row_sum, rows_in
+from qsep._base.cell_moduli import first_moduli_of
+from qsep._base.row_sums import add_row, groups_in, keep_greater, row_max, row_sum, rows_in
 from qsep.indexing import at, clip, put
 
 # The columns of the table. The sums come first, starting with the six of the stress, and then the maxima.
@@ -16,6 +17,8 @@ FASTEST_RATE = 11
 STRESS_JUMP = 12
 STIFFNESS = 13
 COLUMNS = 14
+# After a line of scratch for each column comes one for a row's own flow.
+BUSYNESS = 14
 # The packed arrays of a `flow`. Uniform moduli are one row.
 PLASTIC_STRAINS = 0
 WORKS = 1
@@ -27,16 +30,15 @@ MODULI = 4
 FORGETFUL = 10.0
 
 
-# pythran export new_table(int)
-def new_table(rows: int) -> np.ndarray:
-    return np.zeros((rows, COLUMNS))
+def _add(value: float, lines: np.ndarray, line: int, k: int) -> None:
+    put(lines, line, k, at(lines, line, k) + value)
 
 
 def _count_cell(
     flow: tuple, share: float, is_shared: bool, row: tuple, k: int, rates: np.ndarray, lines: np.ndarray
 ) -> None:
-    """A cell that its solid only partly fills counts for less. `lines` has one for each column from WORK on."""
-    first, packed_first, first_moduli, per_time, cap = row
+    """A cell that its solid only partly fills counts for less."""
+    first, packed_first, first_moduli, (per_time, cap, rate_for_stiffness) = row
     p = packed_first + k
     rate, stiffness = size_of(tensor_at(flow[PLASTIC_STRAINS], p)) * per_time, at(flow[STIFFNESSES], 0, p)
     relaxing = (
@@ -44,41 +46,37 @@ def _count_cell(
     )
     jump = relaxing / (1.0 + stiffness * (1.0 / FORGETFUL))
     put(rates, 0, first + k, rate)
-    put(lines, 0, k, share * at(flow[WORKS], 0, p))
-    put(lines, RATE - WORK, k, share * rate)
-    put(lines, SQUARE_RATE - WORK, k, share * rate * rate)
+    _add(share * at(flow[WORKS], 0, p), lines, WORK, k)
+    _add(share * rate, lines, RATE, k)
+    _add(share * rate * rate, lines, SQUARE_RATE, k)
     weight = clip(share, 0.0, 1.0)  # A cell may bear for its neighbours too.
     if is_shared:
-        put(lines, FLOW - WORK, k, weight * rate)
-        put(lines, FLOW_BY_SQUARE_JUMP - WORK, k, weight * rate * (weight * weight * jump) ** 2)
-    keep_greater(weight * rate, lines, FASTEST_RATE - WORK, k)
-    keep_greater(weight * weight * jump, lines, STRESS_JUMP - WORK, k)
-    keep_greater(weight * stiffness, lines, STIFFNESS - WORK, k)
+        _add(weight * rate, lines, FLOW, k)
+        _add(weight * rate * (weight * weight * jump) ** 2, lines, FLOW_BY_SQUARE_JUMP, k)
+    else:
+        put(lines, BUSYNESS, k, rate + rate_for_stiffness * stiffness)
+    keep_greater(weight * rate, lines, FASTEST_RATE, k)
+    keep_greater(weight * weight * jump, lines, STRESS_JUMP, k)
+    keep_greater(weight * stiffness, lines, STIFFNESS, k)
 
 
-# pythran export statistics((float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C)), float64[:,:] order(C), (int64[:], int, (int, int, int)), (float, float), float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C))
+# pythran export statistics((float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C)), float64[:,:] order(C), (int64[:], int, (int, int, int)), (float, float, float), float64[:,:] order(C), float64[:,:] order(C))
 def statistics(
-    flow: tuple,
-    shares: np.ndarray,
-    layout: tuple,
-    law: tuple,
-    stress: np.ndarray,
-    rate: np.ndarray,
-    table: np.ndarray,
-) -> None:
-    """Store the plastic rate, and fill the table. The maxima of a group of rows go in its first line.
+    flow: tuple, shares: np.ndarray, layout: tuple, law: tuple, stress: np.ndarray, rate: np.ndarray
+) -> tuple:
+    """Store the plastic rate. Returns the table, and how busy each row is.
 
-    The solid's packed shares of the cells are empty if it fills the box. Otherwise the stress is not summed,
-    but the jumps are.
-    The `law` is the step, and the most shear modulus by which a change of rate is weighed.
+    The solid's packed shares of the cells are empty if it fills the box. Otherwise the jumps are summed, but
+    not the stress, and no row is busy. The `law` is the step, the most shear modulus by which a change of rate
+    is weighed, and the plastic strain that makes a cell as busy as a stiffness of 1 does.
     """
-    rows, n, _ = layout
-    dt, cap = law
+    (rows, n, _), (dt, cap, strain) = layout, law
+    table, busyness = np.empty((groups_in(rows), COLUMNS)), np.zeros(len(rows))
     # omp parallel for schedule(static)
-    for group in range(groups_in(rows)):
-        lines = np.zeros((COLUMNS - WORK, n))
+    for group in range(len(table)):
+        lines = np.zeros((BUSYNESS + 1, n))
         for r in rows_in(group, rows):
-            row = (rows[r], r * n, r * n if flow[MODULI].shape[1] > n else 0, 1.0 / dt, cap)
+            row = (rows[r], r * n, first_moduli_of(flow[MODULI], r * n, n), (1.0 / dt, cap, strain / dt))
             if shares.size:
                 # omp simd
                 for k in range(n):
@@ -87,16 +85,11 @@ def statistics(
                 # omp simd
                 for k in range(n):
                     _count_cell(flow, 1.0, False, row, k, rate, lines)
-                for c in range(stress.shape[0]):
-                    put(table, r, c, row_sum(stress, c, rows[r], n))
-            for column in range(WORK, FASTEST_RATE if shares.size else FLOW):
-                put(table, r, column, row_sum(lines, column - WORK, 0, n))
+                busyness[r] = row_max(lines, BUSYNESS, 0, n)
+                for c in range(WORK):
+                    add_row(stress, c, rows[r], lines, c)
+        for column in range(FASTEST_RATE):
+            put(table, group, column, row_sum(lines, column, 0, n))
         for column in range(FASTEST_RATE, COLUMNS):
-            put(table, group * GROUP, column, row_max(lines, column - WORK, 0, n))
-
-
-# pythran export totals(float64[:,:] order(C))
-def totals(table: np.ndarray) -> tuple:
-    """The sums and the maxima, over all rows of cells."""
-    sums = [table[:, column].sum() for column in range(FASTEST_RATE)]
-    return sums, [table[:, column].max() for column in range(FASTEST_RATE, COLUMNS)]
+            put(table, group, column, row_max(lines, column, 0, n))
+    return table, busyness

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from qsep._base.cell_moduli import first_moduli_of
 from qsep._base.row_sums import groups_in, keep_greater, keep_lesser, row_max, row_min, row_sum, rows_in
 from qsep.indexing import XX, YY, ZZ, at, clip, put
 
@@ -137,7 +138,7 @@ def compressed_volume(stress: np.ndarray, moduli: np.ndarray, shares: np.ndarray
     for group in range(len(sums)):
         line = np.zeros((1, n))
         for r in rows_in(group, rows):
-            start, first = rows[r], rows[r] if moduli.shape[1] > n else 0
+            start, first = rows[r], first_moduli_of(moduli, rows[r], n)
             # omp simd
             for k in range(n):
                 put(line, 0, k, at(line, 0, k) + _mass_cell(stress, moduli, shares, start + k, first + k))

@@ -1,5 +1,7 @@
 """The divergence of the stress."""
 
+# build: prefetch
+
 import numpy as np
 
 from qsep._base.cell_algebra import matrix_from

@@ -22,7 +22,7 @@ class Drive:
     def find(self, arrays: Arrays, out: np.ndarray | None = None) -> float:
         """From stresses without their damage. Returns the greatest, and fills any field `out`."""
         greatest, self._fault = 0.0, ""
-        for chunk in self._body.chunks:
+        for chunk in self._body.chunks.of_all:
             drive = self._of_mixture(chunk, arrays)
             greatest = max(greatest, float(drive.max(initial=0)))
             if out is not None:

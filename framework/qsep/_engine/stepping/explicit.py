@@ -71,7 +71,7 @@ class Explicit(Stepper):
         body, advection, flow = self._body, self._advection, self._flow
         advection.begin(body.velocity, step.length, step.before)
         flow.begin(step)
-        for chunk in body.chunks:
+        for chunk in body.chunks.of_all:
             for field in (STRESS, *body.state):
                 chunk.pack(body.now[field.name], chunk.of(field))
             flow.relax_explicitly(chunk)

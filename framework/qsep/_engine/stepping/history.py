@@ -18,7 +18,7 @@ def first_columns(state: dict[str, float]) -> dict[str, float]:
 
 def add_step(columns: dict[str, float], before: Instant, outcome: Outcome, work_of_walls: float) -> None:
     """`work_of_walls` is that which the mean stresses miss, for each volume."""
-    now, (flow, state, _), middle = outcome.means, outcome.flowed, outcome.step.middle
+    now, (flow, state, *_), middle = outcome.means, outcome.flowed, outcome.step.middle
     columns.update(state, iterations=outcome.iterations, residual=outcome.residual, plastic_rate=flow.rate)
     columns["localisation"] = 1 - flow.participation
     work = work_of_walls + float(np.vdot(before.stress + now.stress, now.strain - before.strain)) / 2

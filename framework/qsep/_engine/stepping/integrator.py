@@ -35,6 +35,7 @@ from .failures import failure
 from .grading import coarse_flow_warning
 from .implicit import Implicit
 from .inertial import Inertial
+from .quiet import QuietRows, may_coast
 from .readings import Readings
 from .stepper import Outcome, Parts, Stepper
 from .surfaces import Surfaces
@@ -57,6 +58,7 @@ class Integrator:
         self._surfaces = Surfaces(self.body, may_reject=not spec.time.step) if spec.phases else None
         self.growth = Growth(spec, self.body) if may_crack(spec) else None
         self._backlog = Backlog(spec, self.body) if may_defer_advection(spec) else None
+        self._quiet = QuietRows(spec, self.body) if may_coast(spec) else None
         self._parts = Parts(
             self.body,
             self._stiffness,
@@ -65,6 +67,7 @@ class Integrator:
             self._surfaces,
             self.growth,
             self._backlog,
+            self._quiet,
         )
         self.stepper = _STEPPERS[spec.time.scheme](spec, self._parts)
         models = [solid.model for solid in self.body.solids]
@@ -148,8 +151,7 @@ class Integrator:
             end = target if dt == target - time else max(time + dt, math.nextafter(time, math.inf))
             try:
                 control.check_advection(dt, self._speed)
-                if self._backlog:  # A frame has its fields in their places, and a crack is too steep to lag.
-                    self._backlog.plan(dt * self._speed, end == until or self.body.integrity is not None)
+                self._plan_lags(dt, is_frame=end == until)
                 outcome = self.stepper.attempt(self.now, end, is_frame=end == until)
                 control.check_advection(dt, outcome.speed)
                 return self._accept(outcome)
@@ -165,6 +167,22 @@ class Integrator:
                 self._speed, may_start_again = 0.0, False
             else:
                 return self._give_up(dt, fault)
+
+    def _plan_lags(self, dt: float, is_frame: bool) -> None:
+        """A frame has its fields in their places, and a crack is too steep to lag."""
+        move, must_catch_up, quiet = dt * self._speed, is_frame or self.body.integrity is not None, self._quiet
+        if quiet:
+            quiet.plan(dt, move, must_catch_up)
+        if self._backlog:
+            self._backlog.plan(move, must_catch_up or bool(quiet and (quiet.any_stay or quiet.lag)))
+
+    def _accept_lags(self, outcome: Outcome) -> None:
+        (step, velocity, _, flowed, speed, *_), quiet = outcome, self._quiet
+        if self._backlog:
+            passed_over = quiet.stay if quiet and quiet.any_stay else None
+            self._backlog.accept(step, velocity, speed, flowed.statistics.participation, passed_over)
+        if quiet:
+            quiet.accept(step.length, step.length * speed, flowed.busyness)
 
     def _give_up(self, dt: float, fault: Rejected) -> None:
         """End the run as broken, if that is why no step can be taken. Otherwise raise the failure."""
@@ -210,10 +228,7 @@ class Integrator:
             self._contacts.accept(outcome.step)
         history.add_step(self._columns, before, outcome, work_of_walls)
         self.now, self.steps, self._speed = now, self.steps + 1, outcome.speed
-        if self._backlog:
-            self._backlog.accept(
-                outcome.step, outcome.velocity, outcome.speed, outcome.flowed.statistics.participation
-            )
+        self._accept_lags(outcome)
         self.stepper.accept(before, outcome, self.steps)
         if TOTAL_MASS in self._columns:
             self._columns |= masses(self.body, self._crack_void)
@@ -246,6 +261,8 @@ class Integrator:
 
     def note_change(self, of_stress: bool) -> None:
         """Call it once the body's fields have been changed from outside."""
+        if self._quiet:
+            self._quiet.end_spell()
         self._survey_body()
         self.stepper.survey(self.now.time, equilibrate=of_stress)
         self._columns.update(self.body.summarise(self.body.now))
@@ -284,6 +301,10 @@ class Integrator:
         )
         remapping: Any = self._surfaces.remapping if self._surfaces else partial(nullcontext, [])
         while grid.remap and (shear := best_shear(grid, self.block.wraps, body.geometry.inverse)):
+            if self._quiet:
+                self._quiet.end_spell()
+                if self._quiet.lag:  # The rows would be mixed, so they first wake.
+                    return
             with remapping() as others:
                 remap(body, shear, [*others, *self._backlog_arrays.values()])
                 self._survey_body()
@@ -404,4 +425,5 @@ class Integrator:
             "contacts": self._contacts,
             "fracture": self.growth,
             "backlog": self._backlog,
+            "quiet": self._quiet,
         }

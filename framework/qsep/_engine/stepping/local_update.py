@@ -30,6 +30,7 @@ from ..transport.advection import Advection, Damping
 from ..transport.conservation import ConservationFix
 from ..transport.diffusion import Diffusion, diffusing
 from ..transport.turning import Turning
+from .rota import Rota
 from .stepper import Flowed, Parts
 
 
@@ -38,7 +39,8 @@ class LocalUpdate:
         body, self._stiffness, self._control = parts.body, parts.stiffness, parts.control
         self._body, self._blend, self._growth = body, Blend(body), parts.growth
         self._elasticities = [Elasticity(solid, body) for solid in body.solids]
-        self._flows = [Flow(spec, solid, body) for solid in body.solids]
+        self._rota, busy_strain = Rota(body, parts.quiet), parts.quiet.most_strain if parts.quiet else 0.0
+        self._flows = [Flow(spec, solid, body, busy_strain) for solid in body.solids]
         self._advection, self._turning = (
             Advection(body, second_order=True, backlog=parts.backlog),
             Turning(body),
@@ -59,19 +61,22 @@ class LocalUpdate:
         damping = [advection.checkerboard_damping(solid) for solid in body.solids]
         for flow in self._flows:
             flow.begin(step, self._stiffness.shear_cap)
+        shift = self._rota.shift(step, velocity)
+        for part in (advection, self._conservation, self._diffusion) if shift.is_passed_over.any() else ():
+            part.pass_over(shift.is_passed_over)
         with false_spin(body, step, velocity) if body.has_gaps else nullcontext(velocity[:0]) as spin:
-            for chunk in body.chunks:
-                self._update(chunk, Motion(step, velocity, spin, is_repeat), damping)
+            for chunk, lag in shift.chunks:
+                self._update(chunk, lag, Motion(step, velocity, spin, is_repeat), damping)
         body.check_moduli()
-        statistics = reduce(FlowStatistics.beside, (flow.total() for flow in self._flows))
+        statistics = reduce(FlowStatistics.beside, [flow.total() for flow in self._flows] + shift.coasted)
         usage = self._control.judge(statistics, step.length)
         if growth and self._damage:
             growth.grow(step, velocity)
         self._conservation.apply()
         state = self._diffuse(statistics.fastest_rate)
-        return Flowed(statistics.within(state.get(SOLID_FRACTION.name) or 1.0), state, usage)
+        return Flowed(statistics.within(state.get(SOLID_FRACTION.name) or 1.0), state, usage, self._flows[0].busyness)
 
-    def _update(self, chunk: Chunk, motion: Motion, damping: list[Damping]) -> None:
+    def _update(self, chunk: Chunk, lag: float, motion: Motion, damping: list[Damping]) -> None:
         advection = self._advection
         advection.find_moves(chunk)
         for field in self._body.state:
@@ -80,12 +85,12 @@ class LocalUpdate:
         if self._damage:
             self._damage.advect(chunk, advection)
         self._turning.find(chunk, motion.velocity, motion.step)
-        self._update_stresses(chunk, motion, damping)
+        self._update_stresses(chunk, lag, motion, damping)
         self._turning.correct(chunk)
         self._diffusion.note_flow(chunk)
-        advection.store(chunk)
+        advection.store(chunk, lag)
 
-    def _update_stresses(self, chunk: Chunk, motion: Motion, damping: list[Damping]) -> None:
+    def _update_stresses(self, chunk: Chunk, lag: float, motion: Motion, damping: list[Damping]) -> None:
         step = motion.step
         inflow, turns = self._diffusion.inflow(chunk), self._turning.turns(chunk)
         for solid, shares in self._blend.solids_in_turn(chunk):
@@ -94,15 +99,17 @@ class LocalUpdate:
             self._advection.advect(chunk, solid.stress, start_stress(chunk), damping=damping[place])
             at_start = moduli.at_start(chunk, step.end - step.length)
             elasticity.convect(chunk, motion, at_start)
+            if lag:
+                elasticity.undo_coasting(chunk, lag)
             clear_outside(shares, start_stress(chunk), chunk.of(STRESS))
             weak = self._damage.weak_cells(chunk, solid) if self._damage else None
             with weak.undamaged() if weak else nullcontext():
-                flow.relax(chunk, at_start, inflow, turns)
+                flow.relax(chunk, at_start, inflow, turns, lag)
             midway = moduli.midway(chunk, at_start, inflow, step.end)
             if midway is not at_start:  # They follow the state.
                 elasticity.convect(chunk, motion, midway)
             elasticity.subtract_plastic_stress(chunk, midway)
-            flow.count(chunk, midway, weak.store(shares) if weak else shares)
+            flow.count(chunk, midway, weak.store(shares) if weak else shares, lag)
 
     def accept(self, flowed: Flowed) -> None:
         self._fastest_rate, self._ranges = flowed.statistics.fastest_rate, self._ranges_in(flowed.state)

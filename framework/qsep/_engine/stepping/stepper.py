@@ -17,6 +17,7 @@ from ..fracture.growth import Growth
 from ..step import Step
 from ..transport.backlog import Backlog
 from .control import UNMEASURED, StepControl, Usage
+from .quiet import QuietRows
 from .surfaces import Surfaces
 
 
@@ -30,6 +31,7 @@ class Parts(NamedTuple):
     surfaces: Surfaces | None
     growth: Growth | None
     backlog: Backlog | None
+    quiet: QuietRows | None
 
 
 class Flowed(NamedTuple):
@@ -38,6 +40,7 @@ class Flowed(NamedTuple):
     statistics: FlowStatistics
     state: dict[str, float]
     usage: Usage = UNMEASURED
+    busyness: np.ndarray = np.empty(0)  # Of each row.
 
 
 class Outcome(NamedTuple):
@@ -57,7 +60,7 @@ class Stepper(ABC):
 
     def __init__(self, spec: Spec, parts: Parts) -> None:
         self._spec = spec
-        self._body, self._stiffness, self._constraints, self._control, self._surfaces, self._growth, _ = parts
+        self._body, self._stiffness, self._constraints, self._control, self._surfaces, self._growth, *_ = parts
 
     @abstractmethod
     def attempt(self, now: Instant, end: float, is_frame: bool) -> Outcome:

@@ -19,6 +19,7 @@ require_compiled(advection_kernels)
 
 _DAMPING_PER_STRAIN = 100.0
 _MOST_DAMPING = 1 / 3  # All of a checkerboard in three planes.
+_NO_ROWS = np.empty(0, np.int64)
 
 
 class Damping(NamedTuple):
@@ -102,31 +103,43 @@ class Advection:
         if self._waits:
             chunk.pack(whole, out)
             return out
-        nearby, layout = chunk.nearby(whole)
-        depths = self._no_depths
+        depths, precision = self._no_depths, self._body.block.precision
         if damping.share and damping.solid.size:
-            depths = chunk.scratch("depth in the solid", Rank.SCALAR, nearby.dtype.type)
+            depths = chunk.scratch("depth in the solid", Rank.SCALAR, precision)
             advection_kernels.depths(damping.solid, chunk.layout, depths)
-        arrays = whole, nearby, self._moves(chunk), depths
-        advection_kernels.advect(
-            arrays, chunk.layout.rows, layout, bounds, damping.share, self._second_order, out
-        )
+        with self._body.workspace.field(1, precision) as rounded:
+            nearby, around = (whole, _NO_ROWS) if whole.dtype == precision else (rounded, chunk.surroundings)
+            arrays = whole, nearby, self._moves(chunk), depths
+            advection_kernels.advect(arrays, around, chunk.layout, bounds, damping.share, self._second_order, out)
         return out
 
-    def store(self, chunk: Chunk) -> None:
+    def store(self, chunk: Chunk, lag: float = 0.0) -> None:
         """Write a chunk's state to the body once it has flowed, and advance the fields kept for output."""
         body, dt = self._body, self._dt
         for field in body.state:
             chunk.unpack(chunk.of(field), body.next[field.name])
         if PLASTIC_STRAIN.name in body.fields:
             pack_rate(body, chunk, strain := chunk.scratch("plastic strain so far", Rank.SCALAR))
-            strain *= dt
+            strain *= lag + dt
             strain += self.advect(chunk, PLASTIC_STRAIN, chunk.of(PLASTIC_STRAIN))
             chunk.unpack(strain, body.next[PLASTIC_STRAIN.name])
         if DISPLACEMENT.name in body.fields:
-            moved = chunk.scratch("displacement of the step", Rank.VECTOR, body.block.precision)
-            pull_back = dt * body.first_matrix @ self._geometry.inverse
-            advection_kernels.at_centres(self._velocity, chunk.layout, pull_back, moved)
-            displacement = self.advect(chunk, DISPLACEMENT, chunk.of(DISPLACEMENT))
-            displacement += moved
-            chunk.unpack(displacement, body.next[DISPLACEMENT.name])
+            self._displace(chunk, self.advect(chunk, DISPLACEMENT, chunk.of(DISPLACEMENT)))
+
+    def pass_over(self, is_passed_over: np.ndarray) -> None:
+        """In place of `store`, for the rows that have these flags. Their fields stay where they are."""
+        body, block = self._body, self._body.block
+        for name in [field.name for field in body.state] + [PLASTIC_STRAIN.name]:
+            if name in body.fields:
+                block.copy_rows(body.now[name], body.next[name], is_passed_over)
+        for chunk in body.chunks.of(is_passed_over) if DISPLACEMENT.name in body.fields else ():
+            chunk.pack(body.now[DISPLACEMENT.name], displacement := chunk.of(DISPLACEMENT))
+            self._displace(chunk, displacement)
+
+    def _displace(self, chunk: Chunk, displacement: np.ndarray) -> None:
+        body = self._body
+        moved = chunk.scratch("displacement of the step", Rank.VECTOR, body.block.precision)
+        pull_back = self._dt * body.first_matrix @ self._geometry.inverse
+        advection_kernels.at_centres(self._velocity, chunk.layout, pull_back, moved)
+        displacement += moved
+        chunk.unpack(displacement, body.next[DISPLACEMENT.name])

@@ -20,6 +20,9 @@ STRIDES = 0
 DAMPING = 1
 BOUNDS = 2
 SECOND_ORDER = 3
+# In points: how far the stencil reaches along a row, and a cache line of doubles.
+GHOSTS = 2
+LINE = 8
 
 
 def _centre_cell(w: np.ndarray, i: int, strides: tuple, matrix: tuple, packed: np.ndarray, p: int) -> None:
@@ -114,7 +117,7 @@ def fastest(w: np.ndarray, layout: tuple, to_cells: np.ndarray, metrics: np.ndar
 
 def _along_cell(f: np.ndarray, moves: np.ndarray, row: tuple, way: tuple, k: int, lines: np.ndarray) -> None:
     """What the move along one axis takes away, by ENO's choice of curvature, and the centred curvature."""
-    (c, _, first, packed_first), (axis, stride, lean) = row, way
+    (_, c, first, packed_first), (axis, stride, lean) = row, way
     i, move = first + k, at(moves, axis, packed_first + k)
     left2, left, here = at(f, c, i - 2 * stride), at(f, c, i - stride), at(f, c, i)
     right, right2 = at(f, c, i + stride), at(f, c, i + 2 * stride)
@@ -159,7 +162,7 @@ def _loss(lines: np.ndarray, k: int) -> float:
 
 def _gain(f: np.ndarray, moves: np.ndarray, row: tuple, law: tuple, k: int, lines: np.ndarray) -> float:
     """The mixed terms of ½ u u : ∇∇f, less the damping."""
-    (c, _, first, packed_first), (x, y, z) = row, law[STRIDES]
+    (_, c, first, packed_first), (x, y, z) = row, law[STRIDES]
     damping = at(lines, DAMPINGS, k)
     i, (ux, uy, uz) = first + k, vector_at(moves, packed_first + k)
     (xy, around_xy), (yz, around_yz) = _diagonals(f, c, i, x, y), _diagonals(f, c, i, y, z)
@@ -169,7 +172,7 @@ def _gain(f: np.ndarray, moves: np.ndarray, row: tuple, law: tuple, k: int, line
 
 
 def _arrive(f: np.ndarray, row: tuple, law: tuple, k: int, change: float, packed: np.ndarray) -> None:
-    (c, start, _, packed_first), (low, high) = row, law[BOUNDS]
+    (c, _, start, packed_first), (low, high) = row, law[BOUNDS]
     put(packed, c, packed_first + k, clip(at(f, c, start + k) + change, low, high))
 
 
@@ -184,7 +187,7 @@ def _advect_row(
 ) -> None:
     """f(X − u) − f = −u·∇f + ½ u u : ∇∇f, for the move u. Forward Euler lacks the last term, and the damping.
 
-    `row` is its component, and where it starts in f, in `nearby`, and among the packed cells.
+    `row` is its component in f and in `nearby`, and where it starts in those and among the packed cells.
     """
     (x, y, z), second_order = law[STRIDES], law[SECOND_ORDER]
     lean = like(law[DAMPING], 0.5 * second_order)
@@ -204,10 +207,21 @@ def _advect_row(
                 _arrive(f, row, law, k, -_loss(lines, k), packed)
 
 
+def _round(f: np.ndarray, c: int, rows: np.ndarray, n: int, rounded: np.ndarray) -> None:
+    """With their ghosts, in whole cache lines."""
+    length = LINE * ((n + GHOSTS - 1) // LINE + 2)
+    # omp parallel for schedule(static)
+    for r in range(len(rows)):
+        start = rows[r] - LINE
+        # omp simd
+        for k in range(length):
+            put(rounded, 0, start + k, at(f, c, start + k))
+
+
 # pythran export advect((float64[:,:] order(C), real[:,:] order(C), real[:,:] order(C), real[:,:] order(C)), int64[:], (int64[:], int, (int, int, int)), (float, float), float, bool, float64[:,:] order(C))
 def advect(
     arrays: tuple,
-    rows: np.ndarray,
+    surroundings: np.ndarray,
     layout: tuple,
     bounds: tuple,
     damping: float,
@@ -216,24 +230,26 @@ def advect(
 ) -> None:
     """Move some rows of each component of f, less `damping` times its checkering.
 
-    `arrays` are f, a copy of it around those rows that has the `layout`, the packed moves in cells, and packed
-    factors of the damping, if any. The change is found from the copy, in its precision.
+    `arrays` are f, the field `nearby` from which its change is found, the packed moves in cells, and packed
+    factors of the damping, if any. With no `surroundings`, `nearby` is f itself. Otherwise it is a scalar's
+    scratch, into which those rows of each component are rounded in turn.
     """
-    (f, nearby, moves, factors), (nearby_rows, n, strides) = arrays, layout
+    (f, nearby, moves, factors), (rows, n, strides) = arrays, layout
     strength = like(nearby[0, 0], damping)
     law = (strides, strength, bounds, second_order)
-    # omp parallel for schedule(static)
-    for group in range(groups_in(rows)):
-        lines = np.empty((LINES, n), nearby.dtype)
-        lines[DAMPINGS] = strength
-        # One component at a time, so that there are few enough streams for the CPU to prefetch.
-        for c in range(f.shape[0]):
+    for c in range(f.shape[0]):
+        _round(f, c, surroundings, n, nearby)
+        # omp parallel for schedule(static)
+        for group in range(groups_in(rows)):
+            lines = np.empty((LINES, n), nearby.dtype)
+            lines[DAMPINGS] = strength
             for r in rows_in(group, rows):
                 if factors.size:
                     # omp simd
                     for k in range(n):
                         put(lines, DAMPINGS, k, strength * at(factors, 0, r * n + k))
-                _advect_row(f, nearby, moves, (c, rows[r], nearby_rows[r], r * n), law, lines, packed)
+                row = (c, 0 if surroundings.size else c, rows[r], r * n)
+                _advect_row(f, nearby, moves, row, law, lines, packed)
 
 
 def _lesser(a: float, b: float, c: float) -> float:

@@ -30,6 +30,10 @@ def may_defer_advection(spec: Spec) -> bool:
     return spec.time.scheme == "implicit" and math.prod(spec.grid.cells) >= _FEWEST_CELLS
 
 
+def most_reach(spec: Spec) -> float:
+    return min(_REACH_PER_TOLERANCE * tightest_tolerance(spec.time), _MOST_REACH)
+
+
 class Backlog:
     """`displacement` is how far each cell's material has moved, less how far its fields have.
 
@@ -39,7 +43,7 @@ class Backlog:
 
     def __init__(self, spec: Spec, body: Body) -> None:
         self._body = body
-        self._most_reach = min(_REACH_PER_TOLERANCE * tightest_tolerance(spec.time), _MOST_REACH)
+        self._most_reach = most_reach(spec)
         self.displacement = body.block.field(Rank.VECTOR.size, body.block.precision)
         # Since the last advection: a bound on the cells moved, and the steps that were not advected.
         self._reach, self._skipped, self.is_empty = 0.0, 0, True
@@ -56,11 +60,18 @@ class Backlog:
         self.advects = is_up_to_date or self._reach + 2 * move > most or self.steps == _MOST_STEPS
         self.lead = 1.0 if is_up_to_date else _LEAD
 
-    def accept(self, step: Step, velocity: np.ndarray, speed: float, participation: float) -> None:
-        left = 1 - self.lead if self.advects else 1.0
+    def accept(
+        self, step: Step, velocity: np.ndarray, speed: float, participation: float, quiet: np.ndarray | None
+    ) -> None:
+        """`quiet` marks any of the block's rows that were passed over, on a step that was up to date."""
+        block, left = self._body.block, 1 - self.lead if self.advects else 1.0
+        layout = block.layout
+        if quiet is not None:
+            block.clear_rows(self.displacement, ~quiet)
+            layout, left = layout._replace(rows=block.rows[quiet]), 1.0
         if left:
             weights = 0.0 if self.is_empty else left, left * step.length
-            advection_kernels.add_displacement(velocity, self._body.block.layout, weights, self.displacement)
+            advection_kernels.add_displacement(velocity, layout, weights, self.displacement)
         self.is_empty, self._participation = not left, participation
         self._reach, self._skipped = (
             (0.0, 0) if self.advects else (self._reach + speed * step.length, self.steps)

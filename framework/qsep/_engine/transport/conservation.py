@@ -38,6 +38,11 @@ class ConservationFix:
         if field.name in self._advected:
             chunk.unpack(advected, self._advected[field.name])
 
+    def pass_over(self, is_passed_over: np.ndarray) -> None:
+        """In place of `note`, for rows that were not advected."""
+        for name, advected in self._advected.items():
+            self._block.copy_rows(self._body.now[name], advected, is_passed_over)
+
     def apply(self) -> None:
         """Correct the `next` state."""
         body, block = self._body, self._block

@@ -195,6 +195,13 @@ class Diffusion:
                 end = start + change / cycles
             diffusion_kernels.midway(start, end, chunk.layout, 0.5 / cycles, self._midway[field.name])
 
+    def pass_over(self, is_passed_over: np.ndarray) -> None:
+        """In place of `note_flow`, for rows whose state has not changed."""
+        for field in self._fields:
+            self._block.copy_rows(self._body.now[field.name], self._midway[field.name], is_passed_over)
+            if (source := self._source(field)) is not None:
+                self._block.clear_rows(source, is_passed_over)
+
     def finish(self, fastest_rate: float, spans: dict[str, Span]) -> None:
         """Diffuse the `next` state."""
         new = self._body.next

@@ -1,5 +1,7 @@
 """Diffusion of a scalar field, whose diffusivity is a constant plus a multiple of the plastic rate."""
 
+# build: prefetch
+
 import numpy as np
 
 from qsep._base.cell_algebra import tensor_from, weighted
