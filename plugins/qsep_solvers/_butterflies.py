@@ -1,6 +1,5 @@
 """The plan by which `_butterfly_kernels.py` transforms lines of one length."""
 
-from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
@@ -12,11 +11,9 @@ _LONGEST = 8192
 
 
 class Plan(NamedTuple):
-    """Each butterfly has a line in `table` and in `turns`."""
-
-    # Its radix, its first row, and the gap between its rows.
-    table: np.ndarray
-    # The cosine and the sine by which each of its rows but the first is turned.
+    # For each pass: its radix, the gap between a butterfly's rows, and its first line of `turns`.
+    passes: np.ndarray
+    # For each of a pass's first `gap` butterflies, the cosine and the sine by which its later rows are turned.
     turns: np.ndarray
     # The row in which each mode is left. Mode 0 stands at the end too, as its own mirror image.
     places: np.ndarray
@@ -36,27 +33,29 @@ def _radices(length: int) -> list[int] | None:
     return found if length == 1 else None
 
 
-def _butterflies(first: int, span: int, radices: list[int]) -> Iterator[tuple[int, int, int, float]]:
-    """Each with its angle, in turns. A part is finished before the next is begun, while it is in cache."""
-    if radices:
-        radix, gap = radices[0], span // radices[0]
-        yield from ((radix, first + j, gap, j / span) for j in range(gap))
-        for part in range(radix):
-            yield from _butterflies(first + part * gap, gap, radices[1:])
+def no_plan(precision: type) -> Plan:
+    """A kernel leaves that axis alone."""
+    return Plan(np.empty((0, 3), np.int64), np.empty((0, 0), precision), np.zeros(1, np.int64))
 
 
 @cache
 def plan_for(length: int, precision: type) -> Plan | None:
     """None if the length is left to a library."""
+    if not length:
+        return no_plan(precision)
     if length > _LONGEST or (radices := _radices(length)) is None:
         return None
-    listed = np.array([*_butterflies(0, length, radices)]).reshape(-1, 4)
-    turns = np.exp(-2j * np.pi * listed[:, -1:] * np.arange(1, max(_RADICES)))
+    passes, angles, span = [], list[float](), length
+    for radix in radices:
+        passes.append((radix, span // radix, len(angles)))
+        angles += [j / span for j in range(span // radix)]
+        span //= radix
+    turns = np.exp(-2j * np.pi * np.outer(angles, np.arange(1, max(_RADICES))))
     order = np.zeros(1, np.int64)
     for radix in reversed(radices):
         order = np.concatenate([part + radix * order for part in range(radix)])
     return Plan(
-        listed[:, :-1].astype(np.int64, order="C"),
+        np.array(passes, np.int64).reshape(-1, 3),
         turns.view(float).astype(precision),
         np.append(np.argsort(order), 0),
     )

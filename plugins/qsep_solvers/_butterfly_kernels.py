@@ -1,106 +1,115 @@
-"""Fourier transforms along and across rows, for lengths with no prime factor above 5."""
+"""Fourier transforms within planes, for lengths with no prime factor above 5."""
 
 import numpy as np
 
-from qsep.indexing import at, put
-from qsep_solvers._short_transforms import both, transform
+from qsep_solvers._short_transforms import both, length_of, transform
 from qsep_solvers._tiles import (
     LANES,
-    STRANDS,
-    TILE_PITCH,
-    braid_lines,
+    QUAD,
+    QUADS,
+    braid,
     complex_at,
     gather,
-    lanes_from,
+    imag_of,
     lines_of,
     mode_and_mirror,
+    new_tile,
+    put_complex,
+    quads_of,
     scatter,
+    tiles_for,
     unbraid,
 )
-
-# The rows of a braid of modes: the real and the imaginary parts for the first line of a pair, and the second.
-MODE_ROWS = 4
+from qsep.indexing import at
 
 
-# pythran export across_rows(real[:,:] order(C), int64[:], (int, int, int), int, (int64[:,:] order(C), real[:,:] order(C), int64[:]), bool)
-def across_rows(
-    memory: np.ndarray, starts: np.ndarray, rows: tuple, spare: int, plan: tuple, forward: bool
-) -> None:
-    """Transform the rows that follow each start. There and back multiplies by their number.
-
-    So many `spare` points after each row are zeroed and go along, to fill its last vector.
-    """
-    step, imag, modes = rows
-    for c in range(memory.shape[0]):
-        for start in starts:
-            for k in range(start + modes, start + modes + spare * forward):
-                for row in range(len(plan[2]) - 1):
-                    put(memory, c, k + row * step, 0)
-                    put(memory, c, k + row * step + imag, 0)
-            transform(memory, c, start, (step, imag, modes + spare), plan, forward)
-
-
-def _separate_cell(tile: np.ndarray, i: int, j: int, braid: np.ndarray, k: int) -> None:
+def _separate_cell(tile: np.ndarray, i: int, j: int, modes: np.ndarray, k: int) -> None:
     even, odd = both(complex_at(tile, i), complex_at(tile, j))
-    put(braid, 0, k, even[0])
-    put(braid, 1, k, odd[1])
-    put(braid, 2, k, even[1])
-    put(braid, 3, k, -odd[0])
+    put_complex(modes, 0, k, (even[0], odd[1]))
+    put_complex(modes, 1, k, (even[1], -odd[0]))
 
 
-def _unite_cell(braid: np.ndarray, k: int, tile: np.ndarray, i: int, j: int) -> None:
-    a, b = (at(braid, 0, k), at(braid, 1, k)), (at(braid, 2, k), at(braid, 3, k))
-    put(tile, 0, j, a[0] + b[1])
-    put(tile, 0, j + LANES, b[0] - a[1])
-    put(tile, 0, i, a[0] - b[1])
-    put(tile, 0, i + LANES, b[0] + a[1])
+def _unite_cell(modes: np.ndarray, k: int, tile: np.ndarray, i: int, j: int) -> None:
+    a, b = complex_at(modes, k), (at(modes, 1, k), at(modes, 1, k + imag_of(modes)))
+    put_complex(tile, 0, j, (a[0] + b[1], b[0] - a[1]))
+    put_complex(tile, 0, i, (a[0] - b[1], b[0] + a[1]))
 
 
-def _separate(tile: np.ndarray, lane: int, places: np.ndarray, braid: np.ndarray) -> None:
-    """Twice the modes of each of the two real lines."""
+def _separate(tile: np.ndarray, places: np.ndarray, modes: np.ndarray) -> None:
+    """Twice the modes of each lane's two real lines."""
     for k in range((len(places) + 1) // 2):
         i, j = mode_and_mirror(places, k)
         # omp simd
-        for strand in range(STRANDS):
-            _separate_cell(tile, i + lane + strand, j + lane + strand, braid, STRANDS * k + strand)
+        for lane in range(LANES):
+            _separate_cell(tile, i + lane, j + lane, modes, LANES * k + lane)
 
 
-def _unite(braid: np.ndarray, places: np.ndarray, tile: np.ndarray, lane: int) -> None:
+def _unite(modes: np.ndarray, places: np.ndarray, tile: np.ndarray) -> None:
     for k in range((len(places) + 1) // 2):
         i, j = mode_and_mirror(places, k)
         # omp simd
-        for strand in range(STRANDS):
-            _unite_cell(braid, STRANDS * k + strand, tile, i + lane + strand, j + lane + strand)
+        for lane in range(LANES):
+            _unite_cell(modes, LANES * k + lane, tile, i + lane, j + lane)
 
 
-# pythran export along_rows(real[:,:] order(C), int64[:], int, (int64[:,:] order(C), real[:,:] order(C), int64[:]), bool)
-def along_rows(memory: np.ndarray, starts: np.ndarray, imag: int, plan: tuple, forward: bool) -> None:
-    """Between real rows and their modes, which are in order. There and back multiplies by twice the length."""
-    places = plan[2]
-    n, modes = len(places) - 1, (len(places) + 1) // 2
-    tile, braid = (
-        np.empty((1, n * TILE_PITCH), memory.dtype),
-        np.empty((MODE_ROWS, STRANDS * (n + 2)), memory.dtype),
-    )
-    for c in range(memory.shape[0]):
-        for first in range(0, (len(starts) + 1) // 2, LANES):
-            lanes = lanes_from(starts, first)
-            for pair in range(first, first + lanes, STRANDS):
-                if forward:
-                    gather(memory, c, starts, pair, n, braid, tile)
-                else:
-                    for row in range(MODE_ROWS):
-                        braid_lines(
-                            memory, c, lines_of(starts, pair, row // 2), row % 2 * imag, modes, braid, row
-                        )
-                    _unite(braid, places, tile, pair - first)
-            transform(tile, 0, 0, (TILE_PITCH, LANES, lanes), plan, forward)
-            for pair in range(first, first + lanes, STRANDS):
-                if forward:
-                    _separate(tile, pair - first, places, braid)
-                    for row in range(MODE_ROWS):
-                        unbraid(
-                            braid, row, memory, c, lines_of(starts, pair, row // 2), row % 2 * imag, modes
-                        )
-                else:
-                    scatter(tile, braid, memory, c, starts, pair, n)
+def _along_rows(memory: np.ndarray, c: int, starts: np.ndarray, imag: int, plan: tuple, forward: bool, tile: np.ndarray, modes: np.ndarray) -> None:
+    """Between real rows and their modes, which are in order. What pads those becomes zero."""
+    n = length_of(plan)
+    for number in range(tiles_for(len(starts)) if n else 0):
+        for part in range(2 if forward else 4):
+            lines = lines_of(starts, number, part % 2)
+            if forward:
+                braid(memory, c, lines, (0, n), tile, (0, part))
+            else:
+                braid(memory, c, lines, (part // 2 * imag, imag), modes, (part % 2, part // 2))
+        if not forward:
+            _unite(modes, plan[2], tile)
+        transform(tile, 0, plan, forward)
+        if forward:
+            _separate(tile, plan[2], modes)
+        for part in range(4 if forward else 2):
+            lines = lines_of(starts, number, part % 2)
+            if forward:
+                unbraid(modes, (part % 2, part // 2), memory, c, lines, (part // 2 * imag, imag))
+            else:
+                unbraid(tile, (0, part), memory, c, lines, (0, n))
+
+
+def _across_rows(memory: np.ndarray, c: int, starts: np.ndarray, steps: tuple, plan: tuple, forward: bool, tile: np.ndarray) -> None:
+    """Along the middle axis of the planes that have these `starts`."""
+    (step, imag), n = steps, length_of(plan)
+    in_a_row = imag // QUAD
+    for number in range((len(starts) * in_a_row + QUADS - 1) // QUADS if n > 1 else 0):
+        quads = quads_of(starts, in_a_row, number)
+        gather(memory, c, quads, (step, imag, n), tile, 0)
+        transform(tile, 0, plan, forward)
+        scatter(tile, 0, memory, c, quads, (step, imag, n))
+
+
+def _batches(memory: np.ndarray, layout: tuple, batch: int, plans: tuple, forward: bool, jobs: range) -> None:
+    first, plane_step, step, imag, planes, lines = layout
+    tile, modes = new_tile(1, max(length_of(plans[0]), length_of(plans[1])), memory), new_tile(2, imag, memory)
+    for job in jobs:
+        c, low = job % memory.shape[0], job // memory.shape[0] * batch
+        starts = first + plane_step * np.arange(low, min(low + batch, planes))
+        rows = np.empty(len(starts) * lines, np.int64)
+        for plane in range(len(starts)):
+            for line in range(lines):
+                rows[plane * lines + line] = starts[plane] + line * step
+        for stage in range(2):
+            if (stage == 0) == forward:
+                _along_rows(memory, c, rows, imag, plans[0], forward, tile, modes)
+            else:
+                _across_rows(memory, c, starts, (step, imag), plans[1], forward, tile)
+
+
+# pythran export within_planes(real[:,:] order(C), (int, int, int, int, int, int), int, ((int64[:,:] order(C), real[:,:] order(C), int64[:]), (int64[:,:] order(C), real[:,:] order(C), int64[:])), bool, int)
+def within_planes(memory: np.ndarray, layout: tuple, batch: int, plans: tuple, forward: bool, threads: int) -> None:
+    """Along the fast and the middle axis, unless its plan is empty, for a `batch` of planes at a time.
+
+    The `layout` is a pencil's. There and back multiplies by twice the fast length, and by the middle one.
+    """
+    jobs = (layout[4] + batch - 1) // batch * memory.shape[0]
+    # omp parallel for schedule(static)
+    for thread in range(threads):
+        _batches(memory, layout, batch, plans, forward, range(jobs * thread // threads, jobs * (thread + 1) // threads))

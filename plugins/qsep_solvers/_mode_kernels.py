@@ -1,7 +1,6 @@
-"""The small systems that the Fourier transforms leave, solved side by side along a row of modes.
+"""The small systems that the Fourier transforms leave, solved side by side in the lanes of a tile.
 
-A spectrum is (3, points). Its rows begin at `starts`, which is (slow, middle), and their imaginary parts
-`imag` points later. A symmetric matrix is a tuple in the order of `qsep.indexing`.
+A tile has a row for each plane, and its three components. A symmetric matrix is a tuple in the order of `qsep.indexing`.
 
 Python's complex type keeps a loop from vectorising. So a complex vector or symmetric matrix is a pair of real
 ones, and a Hermitian matrix is a symmetric R and a vector a, which act as R v + i a × v.
@@ -10,6 +9,8 @@ ones, and a Hermitian matrix is a symmetric R and a vector a, which act as R v +
 import numpy as np
 
 from qsep.indexing import XX, XY, XZ, YY, YZ, ZZ, at, like, put, ratio
+from qsep_solvers._short_transforms import transform
+from qsep_solvers._tiles import LANES, QUAD, gather, imag_of, new_tile, quads_of, scatter
 
 # The rows of a table of waves: the symbols of minus the second difference, of the centred difference over i,
 # and of the operator's mean.
@@ -28,6 +29,7 @@ DIAGONAL = 0
 COUPLING_REAL = 6
 COUPLING_IMAG = 12
 BLOCK_ROWS = 18
+FACTOR_ROWS = 18
 PIVOT_REAL = 0
 PIVOT_IMAG = 6
 PIVOT_ROWS = 9
@@ -43,18 +45,18 @@ def _put_real(array: np.ndarray, row: int, i: int, v: tuple) -> None:
     put(array, row + 2, i, v[2])
 
 
-def _vector_at(spectrum: np.ndarray, row: tuple, k: int) -> tuple:
+def _vector_at(tile: np.ndarray, row: tuple, k: int) -> tuple:
     """A row is where its real parts begin, and where its imaginary ones do."""
-    return (_real_at(spectrum, 0, row[0] + k), _real_at(spectrum, 0, row[1] + k))
+    return (_real_at(tile, 0, row[0] + k), _real_at(tile, 0, row[1] + k))
 
 
-def _put_vector(spectrum: np.ndarray, row: tuple, k: int, v: tuple) -> None:
-    _put_real(spectrum, 0, row[0] + k, v[0])
-    _put_real(spectrum, 0, row[1] + k, v[1])
+def _put_vector(tile: np.ndarray, row: tuple, k: int, v: tuple) -> None:
+    _put_real(tile, 0, row[0] + k, v[0])
+    _put_real(tile, 0, row[1] + k, v[1])
 
 
-def _row(starts: np.ndarray, plane: int, line: int, imag: int) -> tuple:
-    return (starts[plane, line], starts[plane, line] + imag)
+def _row(tile: np.ndarray, plane: int) -> tuple:
+    return (LANES * plane, LANES * plane + imag_of(tile))
 
 
 def _plus(u: tuple, v: tuple) -> tuple:
@@ -106,23 +108,22 @@ def _wave(waves: np.ndarray, k: int) -> tuple:
     return (at(waves, SECOND, k), at(waves, CENTRED, k), at(waves, MEAN, k))
 
 
-def _factors(w: np.ndarray, ij: int, s: tuple, m: tuple) -> tuple:
-    """Those of the fast axis's three symbols, in one entry of the operator's."""
-    across = at(w, ij, SS) * s[SECOND] * m[MEAN] + at(w, ij, MM) * s[MEAN] * m[SECOND]
-    mixed = at(w, ij, MF) * s[MEAN] * m[CENTRED] + at(w, ij, SF) * s[CENTRED] * m[MEAN]
-    return (at(w, ij, FF) * s[MEAN] * m[MEAN], mixed, across + at(w, ij, SM) * s[CENTRED] * m[CENTRED])
+def _factors(w: np.ndarray, ij: int, m: tuple, f: tuple) -> tuple:
+    """Those of the slow axis's three symbols, in one entry of the operator's."""
+    across = at(w, ij, MM) * m[SECOND] * f[MEAN] + at(w, ij, FF) * m[MEAN] * f[SECOND]
+    mixed = at(w, ij, SM) * m[CENTRED] * f[MEAN] + at(w, ij, SF) * m[MEAN] * f[CENTRED]
+    return (at(w, ij, SS) * m[MEAN] * f[MEAN], mixed, across + at(w, ij, MF) * m[CENTRED] * f[CENTRED])
 
 
-def _row_symbol(w: np.ndarray, s: tuple, m: tuple) -> tuple:
-    """What a row of modes has in common."""
-    xx, yy, zz = _factors(w, XX, s, m), _factors(w, YY, s, m), _factors(w, ZZ, s, m)
-    return (xx, yy, zz, _factors(w, XY, s, m), _factors(w, YZ, s, m), _factors(w, XZ, s, m))
+def _put_factors(w: np.ndarray, ij: int, waves: tuple, modes: tuple, factors: np.ndarray, k: int) -> None:
+    _put_real(factors, 3 * ij, k, _factors(w, ij, _wave(waves[1], modes[0]), _wave(waves[2], modes[1])))
 
 
-def _symbol(common: tuple, f: tuple) -> tuple:
+def _symbol(factors: np.ndarray, k: int, s: tuple) -> tuple:
     """What the operator does to one wave: a real symmetric matrix."""
-    xx, yy, zz, xy, yz, xz = common
-    return (_dot(xx, f), _dot(yy, f), _dot(zz, f), _dot(xy, f), _dot(yz, f), _dot(xz, f))
+    xx, yy = _dot(_real_at(factors, 3 * XX, k), s), _dot(_real_at(factors, 3 * YY, k), s)
+    zz, xy = _dot(_real_at(factors, 3 * ZZ, k), s), _dot(_real_at(factors, 3 * XY, k), s)
+    return (xx, yy, zz, xy, _dot(_real_at(factors, 3 * YZ, k), s), _dot(_real_at(factors, 3 * XZ, k), s))
 
 
 def _inverse(symbol: tuple, gain: float) -> tuple:
@@ -134,29 +135,35 @@ def _inverse(symbol: tuple, gain: float) -> tuple:
     return ratio(1, gain * _determinant(symbol, adjugate) if symbol[XX] > 0 else 1), adjugate
 
 
-def _divide_mode(
-    spectrum: np.ndarray, row: tuple, common: tuple, gain: float, fast: np.ndarray, k: int
-) -> None:
-    (r, adjugate), (real, imag) = (
-        _inverse(_symbol(common, _wave(fast, k)), gain),
-        _vector_at(spectrum, row, k),
-    )
-    _put_vector(spectrum, row, k, (_scaled(r, _times(adjugate, real)), _scaled(r, _times(adjugate, imag))))
+def _divide_mode(tile: np.ndarray, row: tuple, factors: np.ndarray, s: tuple, gain: float, k: int) -> None:
+    (r, adjugate), (real, imag) = _inverse(_symbol(factors, k, s), gain), _vector_at(tile, row, k)
+    _put_vector(tile, row, k, (_scaled(r, _times(adjugate, real)), _scaled(r, _times(adjugate, imag))))
 
 
-# pythran export divide(real[:,:] order(C), int64[:,:] order(C), int, real[:,:] order(C), float, (real[:,:] order(C), real[:,:] order(C), real[:,:] order(C)))
-def divide(
-    spectrum: np.ndarray, starts: np.ndarray, imag: int, weights: np.ndarray, gain: float, waves: tuple
-) -> None:
-    """Divide every mode by its symbol, and by the transforms' gain. For a real spectrum, `imag` is 0."""
-    (slow, middle, fast), real_gain = waves, like(weights[0, 0], gain)
-    for plane in range(starts.shape[0]):
-        for line in range(starts.shape[1]):
-            row = _row(starts, plane, line, imag)
-            common = _row_symbol(weights, _wave(slow, plane), _wave(middle, line))
+def _divide(tile: np.ndarray, factors: np.ndarray, slow: np.ndarray, gain: float) -> None:
+    for plane in range(slow.shape[1]):
+        row, s = _row(tile, plane), _wave(slow, plane)
+        # omp simd
+        for k in range(LANES):
+            _divide_mode(tile, row, factors, s, gain, k)
+
+
+# pythran export divide_real(real[:,:] order(C), int64[:,:] order(C), real[:,:] order(C), real, (real[:,:] order(C), real[:,:] order(C), real[:,:] order(C)))
+def divide_real(spectrum: np.ndarray, starts: np.ndarray, weights: np.ndarray, gain: float, waves: tuple) -> None:
+    """Divide real modes by their symbols and the gain, in place. The rows `starts` are (slow, middle)."""
+    modes = waves[2].shape[1]
+    # omp parallel for schedule(static)
+    for line in range(starts.shape[1]):
+        factors = np.empty((FACTOR_ROWS, modes), spectrum.dtype)
+        for ij in range(6):
             # omp simd
-            for k in range(fast.shape[1]):
-                _divide_mode(spectrum, row, common, real_gain, fast, k)
+            for k in range(modes):
+                _put_factors(weights, ij, waves, (line, k), factors, k)
+        for plane in range(starts.shape[0]):
+            row, s = (starts[plane, line], starts[plane, line]), _wave(waves[0], plane)
+            # omp simd
+            for k in range(modes):
+                _divide_mode(spectrum, row, factors, s, gain, k)
 
 
 def _hermitian_times(h: tuple, v: tuple) -> tuple:
@@ -198,15 +205,15 @@ def _coupling_at(blocks: np.ndarray, k: int) -> tuple:
     return (_symmetric_at(blocks, COUPLING_REAL, k), _symmetric_at(blocks, COUPLING_IMAG, k))
 
 
-def _fill_blocks(blocks: np.ndarray, k: int, w: np.ndarray, side: float, m: tuple, fast: np.ndarray) -> None:
+def _fill_blocks(blocks: np.ndarray, k: int, factors: np.ndarray, gain: float, side: float) -> None:
     """D and the complex symmetric U in: −Uᴴ w[plane − 1] + D w[plane] − U w[plane + 1] = f[plane].
 
     `side` is the weight of each neighbouring plane in the operator's mean.
     """
-    f = _wave(fast, k)
-    _put_symmetric(blocks, DIAGONAL, k, _symbol(_row_symbol(w, (2, 0, 1 - 2 * side), m), f))
-    _put_symmetric(blocks, COUPLING_REAL, k, _symbol(_row_symbol(w, (1, 0, -side), m), f))
-    _put_symmetric(blocks, COUPLING_IMAG, k, _symbol(_row_symbol(w, (0, 1, 0), m), f))
+    none = like(gain, 0)
+    _put_symmetric(blocks, DIAGONAL, k, _symbol(factors, k, (2 * gain, none, gain * (1 - 2 * side))))
+    _put_symmetric(blocks, COUPLING_REAL, k, _symbol(factors, k, (gain, none, -gain * side)))
+    _put_symmetric(blocks, COUPLING_IMAG, k, _symbol(factors, k, (none, gain, none)))
 
 
 def _inner(u: tuple, v: tuple) -> tuple:
@@ -242,59 +249,79 @@ def _factor(pivots: np.ndarray, p: int, below: int, blocks: np.ndarray, k: int) 
 
 
 def _eliminate(
-    spectrum: np.ndarray, row: tuple, below: tuple, pivots: np.ndarray, p: int, blocks: np.ndarray, k: int
+    tile: np.ndarray, row: tuple, below: tuple, pivots: np.ndarray, p: int, blocks: np.ndarray, k: int
 ) -> None:
-    u, y, load = _coupling_at(blocks, k), _vector_at(spectrum, below, k), _vector_at(spectrum, row, k)
+    u, y, load = _coupling_at(blocks, k), _vector_at(tile, below, k), _vector_at(tile, row, k)
     real = _plus(load[0], _plus(_times(u[0], y[0]), _times(u[1], y[1])))
     imag = _plus(load[1], _minus(_times(u[0], y[1]), _times(u[1], y[0])))
-    _put_vector(spectrum, row, k, _hermitian_times(_pivot_at(pivots, p), (real, imag)))
+    _put_vector(tile, row, k, _hermitian_times(_pivot_at(pivots, p), (real, imag)))
 
 
 def _substitute(
-    spectrum: np.ndarray, row: tuple, above: tuple, pivots: np.ndarray, p: int, blocks: np.ndarray, k: int
+    tile: np.ndarray, row: tuple, above: tuple, pivots: np.ndarray, p: int, blocks: np.ndarray, k: int
 ) -> None:
-    u, v, y = _coupling_at(blocks, k), _vector_at(spectrum, above, k), _vector_at(spectrum, row, k)
+    u, v, y = _coupling_at(blocks, k), _vector_at(tile, above, k), _vector_at(tile, row, k)
     pull = (_minus(_times(u[0], v[0]), _times(u[1], v[1])), _plus(_times(u[0], v[1]), _times(u[1], v[0])))
     change = _hermitian_times(_pivot_at(pivots, p), pull)
-    _put_vector(spectrum, row, k, (_plus(y[0], change[0]), _plus(y[1], change[1])))
+    _put_vector(tile, row, k, (_plus(y[0], change[0]), _plus(y[1], change[1])))
 
 
-# pythran export solve_walled(real[:,:] order(C), int64[:,:] order(C), int, real[:,:] order(C), real, (real[:,:] order(C), real[:,:] order(C)))
-def solve_walled(
-    spectrum: np.ndarray, starts: np.ndarray, imag: int, weights: np.ndarray, side: float, waves: tuple
-) -> None:
-    """The block Thomas algorithm across the planes, of which the first is a wall."""
-    middle, fast = waves
-    planes, modes, nothing = starts.shape[0], fast.shape[1], ((0.0, 0.0, 0.0), (0.0, 0.0, 0.0))
-    # The inverse pivots of one row of modes in every plane. The odd length keeps them in different cache sets.
-    pivots, blocks = (
-        np.empty((PIVOT_ROWS, (planes * modes) | 16), spectrum.dtype),
-        np.empty((BLOCK_ROWS, modes), spectrum.dtype),
-    )
-    for c in range(pivots.shape[0]):
-        for k in range(modes):
-            put(pivots, c, k, 0.0)
-    for line in range(starts.shape[1]):
-        m = _wave(middle, line)
+def _solve_walled(tile: np.ndarray, planes: int, blocks: np.ndarray, pivots: np.ndarray) -> None:
+    """The block Thomas algorithm across the planes, of which the first is a wall. So is its pivot zero."""
+    for k in range(LANES):
+        _put_vector(tile, _row(tile, 0), k, ((0.0, 0.0, 0.0), (0.0, 0.0, 0.0)))
+    for plane in range(1, planes):
+        row, below, p = _row(tile, plane), _row(tile, plane - 1), plane * LANES
         # omp simd
-        for k in range(modes):
-            _fill_blocks(blocks, k, weights, side, m, fast)
-        for k in range(modes):
-            _put_vector(spectrum, _row(starts, 0, line, imag), k, nothing)
-        for plane in range(1, planes):
-            row, below, p = (
-                _row(starts, plane, line, imag),
-                _row(starts, plane - 1, line, imag),
-                plane * modes,
-            )
+        for k in range(LANES):
+            _factor(pivots, p + k, p - LANES + k, blocks, k)
+        # omp simd
+        for k in range(LANES):
+            _eliminate(tile, row, below, pivots, p + k, blocks, k)
+    for plane in range(planes - 2, 0, -1):
+        row, above = _row(tile, plane), _row(tile, plane + 1)
+        # omp simd
+        for k in range(LANES):
+            _substitute(tile, row, above, pivots, plane * LANES + k, blocks, k)
+
+
+def _solve_tiles(memory: np.ndarray, layout: tuple, operator: tuple, plan: tuple, tiles: range) -> None:
+    first, step, line_step, imag, planes, lines = layout
+    (gain, side), is_walled = operator[2], operator[1][0].shape[1] == 0
+    starts, tile = first + line_step * np.arange(lines), new_tile(3, planes, memory)
+    factors, blocks = np.empty((FACTOR_ROWS, LANES), memory.dtype), np.empty((BLOCK_ROWS, LANES), memory.dtype)
+    # The inverse pivots in every plane. The odd length keeps them in different cache sets.
+    pivots = np.zeros((PIVOT_ROWS, LANES * (planes | 1) * is_walled), memory.dtype)
+    for number in tiles:
+        quads = quads_of(starts, imag // QUAD, number)
+        for ij in range(6):
             # omp simd
-            for k in range(modes):
-                _factor(pivots, p + k, p - modes + k, blocks, k)
-            # omp simd
-            for k in range(modes):
-                _eliminate(spectrum, row, below, pivots, p + k, blocks, k)
-        for plane in range(planes - 2, 0, -1):
-            row, above = _row(starts, plane, line, imag), _row(starts, plane + 1, line, imag)
-            # omp simd
-            for k in range(modes):
-                _substitute(spectrum, row, above, pivots, plane * modes + k, blocks, k)
+            for k in range(LANES):
+                _put_factors(operator[0], ij, operator[1], (LANES * number + k, LANES * number + k), factors, k)
+        for stage in range(2):
+            for c in range(3):
+                if stage == 0:
+                    gather(memory, c, quads, (step, imag, planes), tile, c)
+                transform(tile, c, plan, stage == 0)
+                if stage == 1:
+                    scatter(tile, c, memory, c, quads, (step, imag, planes))
+            if stage == 0 and is_walled:
+                # omp simd
+                for k in range(LANES):
+                    _fill_blocks(blocks, k, factors, gain, side)
+                _solve_walled(tile, planes, blocks, pivots)
+            elif stage == 0:
+                _divide(tile, factors, operator[1][0], gain)
+
+
+# pythran export solve_columns(real[:,:] order(C), (int, int, int, int, int, int), (real[:,:] order(C), (real[:,:] order(C), real[:,:] order(C), real[:,:] order(C)), (real, real)), (int64[:,:] order(C), real[:,:] order(C), int64[:]), int)
+def solve_columns(memory: np.ndarray, layout: tuple, operator: tuple, plan: tuple, threads: int) -> None:
+    """Transform a pencil along the slow axis by the plan, if it is not empty, solve, and transform back.
+
+    The `operator` is its weights, its waves, and then the transforms' gain and the weight of a `side`. The
+    slow waves are for each plane, or empty between walls. The others are for each lane of each tile.
+    """
+    tiles = operator[1][1].shape[1] // LANES
+    # omp parallel for schedule(static)
+    for thread in range(threads):
+        _solve_tiles(memory, layout, operator, plan, range(tiles * thread // threads, tiles * (thread + 1) // threads))

@@ -2,16 +2,17 @@
 
 import itertools
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 import qsep
 
+from ._tiles import QUAD
+
 Box = tuple[slice, ...]
 SLOW, MIDDLE, FAST = range(3)
-_VECTOR, _LINE = 4, 8  # In floats.
+_LINE = 8  # In floats.
 
 
 def split(length: int, count: int) -> list[slice]:
@@ -41,15 +42,8 @@ def whole_along(axis: int, shape: Sequence[int], ranks: int) -> list[Box]:
     return list(itertools.product(*map(split, shape, best)))
 
 
-class Piece(NamedTuple):
-    """A part of a pencil's modes, and where in its memory each row of that begins, as (slow, middle)."""
-
-    part: Box
-    starts: np.ndarray
-
-
-def _in_vectors(modes: int) -> int:
-    return _VECTOR * math.ceil(modes / _VECTOR)
+def in_quads(modes: int) -> int:
+    return QUAD * math.ceil(modes / QUAD)
 
 
 class Pencil:
@@ -60,15 +54,14 @@ class Pencil:
 
     def __init__(self, box: Box, memory: np.ndarray, first: int, steps: tuple[int, int]) -> None:
         self.box, self.shape, self.memory = box, shape_of(box), memory
-        self._first, self.steps, self.imag = first, steps, _in_vectors(self.shape[FAST])
-        # Pencils with the same layout have the same pieces.
-        self.layout = (*self.shape, first, *steps)
+        self._first, self.steps, self.imag = first, steps, in_quads(self.shape[FAST])
+        self.layout = (first, *steps, self.imag, *self.shape[:FAST])  # As the kernels take it.
         self.parts = self._view(self.shape[FAST], first), self._view(self.shape[FAST], first + self.imag)
 
     @classmethod
     def allocate(cls, box: Box, precision: type) -> "Pencil":
         planes, rows, modes = shape_of(box)
-        row_step = 2 * _in_vectors(modes)
+        row_step = 2 * in_quads(modes)
         # An odd number of cache lines, so that the planes do not compete for the same cache sets.
         plane_step = _LINE * ((rows * row_step // _LINE) | 1)
         return cls(
@@ -85,11 +78,6 @@ class Pencil:
         """The real rows whose transforms are the modes."""
         return self._view(length, self._first)
 
-    def piece(self, planes: slice, rows: slice, modes: slice) -> Piece:
-        slow, middle = (np.arange(part.start, part.stop, dtype=np.int64) for part in (planes, rows))
-        starts = self._first + self.steps[0] * slow[:, None] + self.steps[1] * middle + modes.start
-        return Piece((slice(None), planes, rows, modes), starts)
-
 
 class Transpose:
     """The move of a spectrum, with this many `modes` in a whole row, to a `pencil` that is divided anew."""
@@ -102,17 +90,17 @@ class Transpose:
             sources, targets = list(map(_with_padding, sources)), list(map(_with_padding, targets))
         self._move = qsep.Redistribution(block.ranks, sources, targets)
 
-    def forward(self, old: Pencil) -> None:
-        for source, target in zip(self._parts(old), self._parts(self.pencil)):
-            self._move.forward(source, target)
-
-    def backward(self, old: Pencil) -> None:
-        for target, source in zip(self._parts(self.pencil), self._parts(old)):
-            self._move.backward(target, source)
+    def start(self, old: Pencil, component: int, forward: bool) -> list[Callable[[], None]]:
+        """Send one component on its way, to the new pencil or back. It has come once those have been called."""
+        own = slice(component, component + 1)
+        return [
+            self._move.start(source[own], target[own], forward)
+            for source, target in zip(self._parts(old), self._parts(self.pencil))
+        ]
 
     def _parts(self, pencil: Pencil) -> tuple[np.ndarray, ...]:
         return (pencil.reals(2 * pencil.imag),) if self._by_rows else pencil.parts
 
 
 def _with_padding(box: Box) -> Box:
-    return (*box[:FAST], slice(0, 2 * _in_vectors(shape_of(box)[FAST])))
+    return (*box[:FAST], slice(0, 2 * in_quads(shape_of(box)[FAST])))

@@ -1,19 +1,22 @@
-"""Fourier transforms of many lines side by side, which Pythran compiles into the kernels.
+"""Fourier transforms of the lanes of a tile, which Pythran compiles into the kernels.
 
-A butterfly combines whole rows in place, as one vector loop along them, so a transform across rows gathers
-nothing. It leaves the modes out of order, which the way back undoes.
-
-A row's imaginary parts lie `imag` points after its real ones. A `plan` is that of `_butterflies.py`.
+A butterfly combines whole rows in place, as single vectors. It leaves the modes out of order, which the way
+back undoes. A `plan` is that of `_butterflies.py`.
 """
 
 import numpy as np
 
 from qsep.indexing import at, like, put
+from qsep_solvers._tiles import LANES, imag_of
 
-# The columns of a plan's table.
+# The columns of a plan's passes.
 RADIX = 0
-FIRST = 1
-GAP = 2
+GAP = 1
+FIRST_TURN = 2
+# When a butterfly turns its rows.
+NEVER = 0
+BEFORE = 1
+AFTER = 2
 
 SIN_60 = 0.8660254037844386
 COS_72 = 0.30901699437494745
@@ -79,70 +82,80 @@ def _all_turned(z: tuple, turns: tuple) -> tuple:
     return (z[0], _turned(z[1], one), _turned(z[2], two), _turned(z[3], three), _turned(z[4], four))
 
 
-def _get(memory: np.ndarray, place: tuple, which: int, k: int) -> tuple:
+def _get(tile: np.ndarray, place: tuple, which: int, k: int) -> tuple:
     c, real, imag, gap = place
-    return (at(memory, c, real + which * gap + k), at(memory, c, imag + which * gap + k))
+    return (at(tile, c, real + which * gap + k), at(tile, c, imag + which * gap + k))
 
 
-def _set(memory: np.ndarray, place: tuple, which: int, k: int, z: tuple) -> None:
+def _set(tile: np.ndarray, place: tuple, which: int, k: int, z: tuple) -> None:
     c, real, imag, gap = place
-    put(memory, c, real + which * gap + k, z[0])
-    put(memory, c, imag + which * gap + k, z[1])
+    put(tile, c, real + which * gap + k, z[0])
+    put(tile, c, imag + which * gap + k, z[1])
 
 
-def _butterfly_cell(
-    memory: np.ndarray, place: tuple, k: int, turns: tuple, radix: int, forward: bool
-) -> None:
-    zero, one = _get(memory, place, 0, k), _get(memory, place, 1, k)
-    two = _get(memory, place, 2, k) if radix > 2 else zero
-    three = _get(memory, place, 3, k) if radix > 3 else zero
-    four = _get(memory, place, 4, k) if radix > 4 else zero
+def _butterfly_cell(tile: np.ndarray, place: tuple, k: int, turns: tuple, radix: int, turning: int) -> None:
+    zero, one = _get(tile, place, 0, k), _get(tile, place, 1, k)
+    two = _get(tile, place, 2, k) if radix > 2 else zero
+    three = _get(tile, place, 3, k) if radix > 3 else zero
+    four = _get(tile, place, 4, k) if radix > 4 else zero
     old = (zero, one, two, three, four)
-    new = (
-        _all_turned(_short_transform(old, radix), turns)
-        if forward
-        else _short_transform(_all_turned(old, turns), radix)
-    )
-    _set(memory, place, 0, k, new[0])
-    _set(memory, place, 1, k, new[1])
+    plain = _short_transform(_all_turned(old, turns) if turning == BEFORE else old, radix)
+    new = _all_turned(plain, turns) if turning == AFTER else plain
+    _set(tile, place, 0, k, new[0])
+    _set(tile, place, 1, k, new[1])
     if radix > 2:
-        _set(memory, place, 2, k, new[2])
+        _set(tile, place, 2, k, new[2])
     if radix > 3:
-        _set(memory, place, 3, k, new[3])
+        _set(tile, place, 3, k, new[3])
     if radix > 4:
-        _set(memory, place, 4, k, new[4])
-
-
-def _butterfly(memory: np.ndarray, place: tuple, lanes: int, turns: tuple, radix: int, forward: bool) -> None:
-    # A loop for each choice, so that none tests it.
-    if forward:
-        # omp simd
-        for k in range(lanes):
-            _butterfly_cell(memory, place, k, turns, radix, True)
-    else:
-        # omp simd
-        for k in range(lanes):
-            _butterfly_cell(memory, place, k, turns, radix, False)
+        _set(tile, place, 4, k, new[4])
 
 
 def _turn(turns: np.ndarray, line: int, which: int) -> tuple:
     return (at(turns, line, 2 * which), at(turns, line, 2 * which + 1))
 
 
-def transform(memory: np.ndarray, c: int, start: int, rows: tuple, plan: tuple, forward: bool) -> None:
-    """`rows` is their distance apart, `imag`, and their length."""
-    (step, imag, lanes), (table, turns, _) = rows, plan
-    for count in range(len(table)):
-        line = count if forward else len(table) - 1 - count
-        first, gap, radix = start + step * table[line, FIRST], step * table[line, GAP], table[line, RADIX]
-        # Swapping the real and the imaginary parts turns a transform into its inverse.
-        place = (c, first, first + imag, gap) if forward else (c, first + imag, first, gap)
+def _butterflies(tile: np.ndarray, place: tuple, rows: tuple, turns: np.ndarray, radix: int, turning: int) -> None:
+    """`rows` is how many there are, the gap between those of a butterfly, and the line of its first turns."""
+    length, gap, first_turn = rows
+    for j in range(gap):
+        line = first_turn + j
         own = (_turn(turns, line, 0), _turn(turns, line, 1), _turn(turns, line, 2), _turn(turns, line, 3))
+        row = j
+        while row < length:
+            # omp simd
+            for lane in range(LANES):
+                _butterfly_cell(tile, place, LANES * row + lane, own, radix, turning)
+            row += radix * gap
+
+
+def _pass(tile: np.ndarray, place: tuple, rows: tuple, turns: np.ndarray, radix: int, forward: bool) -> None:
+    # A call for each choice, so that no loop tests it.
+    if rows[1] == 1:
+        _butterflies(tile, place, rows, turns, radix, NEVER)
+    elif forward:
+        _butterflies(tile, place, rows, turns, radix, AFTER)
+    else:
+        _butterflies(tile, place, rows, turns, radix, BEFORE)
+
+
+def length_of(plan: tuple) -> int:
+    return len(plan[2]) - 1
+
+
+def transform(tile: np.ndarray, c: int, plan: tuple, forward: bool) -> None:
+    """There and back multiplies by the length."""
+    for count in range(len(plan[0])):
+        line = count if forward else len(plan[0]) - 1 - count
+        radix, gap = at(plan[0], line, RADIX), at(plan[0], line, GAP)
+        # Swapping the real and the imaginary parts turns a transform into its inverse.
+        place = (c, 0, imag_of(tile), LANES * gap) if forward else (c, imag_of(tile), 0, LANES * gap)
+        rows = (length_of(plan), gap, at(plan[0], line, FIRST_TURN))
         if radix == 4:
-            _butterfly(memory, place, lanes, own, 4, forward)
+            _pass(tile, place, rows, plan[1], 4, forward)
         elif radix == 2:
-            _butterfly(memory, place, lanes, own, 2, forward)
+            _pass(tile, place, rows, plan[1], 2, forward)
         elif radix == 3:
-            _butterfly(memory, place, lanes, own, 3, forward)
+            _pass(tile, place, rows, plan[1], 3, forward)
         else:
-            _butterfly(memory, place, lanes, own, 5, forward)
+            _pass(tile, place, rows, plan[1], 5, forward)

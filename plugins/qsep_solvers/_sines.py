@@ -123,15 +123,7 @@ class SinePreconditioner:
         _wave_kernels.onto_real_waves(memory, *self._arguments[axis])
 
     def _divide(self, weights: np.ndarray, waves: tuple, memory: np.ndarray) -> None:
-        rows, (slow, middle, fast) = self._rows[SLOW], waves
-
-        def divide(part: slice) -> None:
-            _mode_kernels.divide(
-                memory, rows[part], 0, weights, self._gain, (slow[:, part].copy(), middle, fast)
-            )
-
-        if rows.size and fast.size:
-            share(self._pieces(len(rows)), divide, self._block.threads > 1)
+        _mode_kernels.divide_real(memory, self._rows[SLOW], weights, weights.dtype.type(self._gain), waves)
 
     def _pieces(self, count: int) -> list[slice]:
         pieces = max(self._block.threads, math.prod(self._block.shape) // _CELLS_IN_CACHE)

@@ -1,8 +1,6 @@
-"""Fourier transforms of a pencil, in place: by butterflies if they take the length, or else by a library.
+"""Fourier transforms of a pencil, in place: by butterflies if they take the length, or else by a library."""
 
-Each transform leaves mode `order[i]` at index i, and there and back multiplies by `gain`.
-"""
-
+import math
 from importlib.util import find_spec
 
 import numpy as np
@@ -10,12 +8,16 @@ import numpy as np
 import qsep
 
 from . import _butterfly_kernels
-from ._butterflies import Plan, plan_for
-from ._pencils import FAST, SLOW, Pencil, Piece
+from ._butterflies import no_plan, plan_for
+from ._pencils import FAST, MIDDLE, SLOW, Pencil, split
+from ._team import share
+from ._tiles import LANES
 
 qsep.require_compiled(_butterfly_kernels)
 
-_SHORTEST_VECTOR = 8  # In floats. Each mode beyond the last whole one costs as much as a vector.
+# With smaller pieces, the threads that call a library would queue for the GIL.
+_MODES_IN_A_PIECE = 40_000
+_POINTS_IN_A_BATCH = 50_000  # They stay in the second cache from one axis to the next.
 
 
 class ScipyTransforms:
@@ -56,62 +58,54 @@ def fastest_transforms() -> ScipyTransforms | DuccTransforms:
     return DuccTransforms() if find_spec("ducc0") else ScipyTransforms()
 
 
-def _modes_in(pencil: Pencil, piece: Piece) -> np.ndarray:
-    """A complex copy, which is what a library takes."""
-    real, imag = (part[piece.part] for part in pencil.parts)
-    modes = np.empty(real.shape, np.result_type(real, np.complex64))
-    modes.real, modes.imag = real, imag
-    return modes
+class Transform:
+    """Along one axis. It leaves mode `order[i]` at index i, and there and back multiplies by `gain`.
 
+    A kernel follows the `plan`. That is empty if the length is left to `by_library`, or is 0 for no transform.
+    """
 
-def _put_modes(pencil: Pencil, piece: Piece, modes: np.ndarray) -> None:
-    real, imag = pencil.parts
-    real[piece.part], imag[piece.part] = modes.real, modes.imag
+    def __init__(self, axis: int, length: int, precision: type) -> None:
+        plan, self._axis, self._length = plan_for(length, precision), axis, length
+        self.plan, self._library = tuple(plan or no_plan(precision)), None if plan else fastest_transforms()
+        self.order = plan.order if plan and axis != FAST else np.arange(length)
+        self.gain = (2 * length if axis == FAST else length) if plan and length else 1
 
+    def by_library(self, pencil: Pencil, components: slice, forward: bool, threads: int) -> None:
+        if not self._library or 0 in pencil.shape:
+            return
+        cut = MIDDLE if self._axis == SLOW else SLOW
+        pieces = threads * math.ceil(math.prod(pencil.shape) / _MODES_IN_A_PIECE / threads)
+        parts = split(pencil.shape[cut], min(pencil.shape[cut], pieces))
+        boxes = [(components, *[slice(None)] * cut, part) for part in parts]
+        share(boxes, lambda box: self._transform(pencil, box, forward), threads > 1)
 
-class ByLibrary:
-    def __init__(self, axis: int, length: int) -> None:
-        self._library, self._axis, self._length = fastest_transforms(), axis, length
-        self.order, self.gain = np.arange(length), 1
-
-    def __call__(self, pencil: Pencil, piece: Piece, forward: bool) -> None:
-        library, rows = self._library, piece.part[:-1]
-        if self._axis != FAST:
-            _put_modes(pencil, piece, library.complex(_modes_in(pencil, piece), 1 + self._axis, forward))
-        elif forward:
-            _put_modes(pencil, piece, library.from_reals(pencil.reals(self._length)[rows]))
+    def _transform(self, pencil: Pencil, box: tuple[slice, ...], forward: bool) -> None:
+        library, (real, imag) = self._library, (part[box] for part in pencil.parts)
+        assert library
+        if self._axis == FAST and forward:
+            modes = library.from_reals(pencil.reals(self._length)[box])
         else:
-            pencil.reals(self._length)[rows] = library.to_reals(_modes_in(pencil, piece), self._length)
+            modes = np.empty(real.shape, np.result_type(real, np.complex64))
+            modes.real, modes.imag = real, imag
+            if self._axis == FAST:
+                pencil.reals(self._length)[box] = library.to_reals(modes, self._length)
+                return
+            modes = library.complex(modes, 1 + self._axis, forward)
+        real[...], imag[...] = modes.real, modes.imag
 
 
-class AlongRows:
-    """Along the fast axis, between real rows and their modes."""
-
-    def __init__(self, plan: Plan, length: int) -> None:
-        self._plan, self.order, self.gain = tuple(plan), np.arange(length), 2 * length
-
-    def __call__(self, pencil: Pencil, piece: Piece, forward: bool) -> None:
-        _butterfly_kernels.along_rows(pencil.memory, piece.starts.ravel(), pencil.imag, self._plan, forward)
-
-
-class AcrossRows:
-    """Along the slow or the middle axis."""
-
-    def __init__(self, plan: Plan, axis: int) -> None:
-        self._plan, self._axis, self.order, self.gain = tuple(plan), axis, plan.order, len(plan.order)
-
-    def __call__(self, pencil: Pencil, piece: Piece, forward: bool) -> None:
-        if len(self.order) > 1 and piece.starts.size:
-            starts, modes = piece.starts[0] if self._axis == SLOW else piece.starts[:, 0], piece.part[-1]
-            rows = pencil.steps[self._axis], pencil.imag, modes.stop - modes.start
-            spare = -rows[-1] % _SHORTEST_VECTOR
-            has_room = modes.stop == pencil.shape[FAST] and modes.stop + spare <= pencil.imag
-            _butterfly_kernels.across_rows(
-                pencil.memory, starts.copy(), rows, spare * has_room, self._plan, forward
-            )
-
-
-def transform_along(axis: int, length: int, precision: type) -> ByLibrary | AlongRows | AcrossRows:
-    if (plan := plan_for(length, precision)) is None:
-        return ByLibrary(axis, length)
-    return AlongRows(plan, length) if axis == FAST else AcrossRows(plan, axis)
+def within_planes(
+    pencil: Pencil, components: slice, transforms: tuple[Transform, Transform], forward: bool, threads: int
+) -> None:
+    """By the transforms along the fast and the middle axis."""
+    (fast, middle), (_, lines, _) = transforms, pencil.shape
+    if 0 in pencil.shape:
+        return
+    # As many planes as fill whole tiles with their rows.
+    batch = 2 * LANES // math.gcd(lines, 2 * LANES)
+    if lines > LANES:
+        batch = min(batch, max(1, _POINTS_IN_A_BATCH // pencil.steps[0]))
+    (fast if forward else middle).by_library(pencil, components, forward, threads)
+    plans = fast.plan, middle.plan
+    _butterfly_kernels.within_planes(pencil.memory[components], pencil.layout, batch, plans, forward, threads)
+    (middle if forward else fast).by_library(pencil, components, forward, threads)

@@ -10,7 +10,7 @@ from helpers import FULL, spec
 from kernel_cases import PRECISIONS
 from qsep_solvers import Auto, Cg, Direct, Multigrid, Sine, _transforms, _wave_kernels
 from qsep_solvers._butterflies import plan_for
-from qsep_solvers._pencils import MIDDLE, SLOW, Pencil
+from qsep_solvers._pencils import FAST, MIDDLE, Pencil
 from qsep_solvers._transfer import Transfer
 from solver_cases import (
     MATERIAL,
@@ -65,36 +65,33 @@ def assert_within(found, expected, error, precision):
     np.testing.assert_allclose(found, expected, rtol=0, atol=error * np.finfo(precision).eps / 2**-52)
 
 
-@pytest.mark.parametrize("axis", [SLOW, MIDDLE])
+def within_planes(pencil, fast, middle, precision, forward):
+    transforms = _transforms.Transform(FAST, fast, precision), _transforms.Transform(MIDDLE, middle, precision)
+    _transforms.within_planes(pencil, slice(None), transforms, forward, threads=2)
+    return transforms
+
+
 @pytest.mark.parametrize("length", LENGTHS)
-def test_butterflies_across_rows_match_numpy(axis, length):
+def test_butterflies_across_rows_match_numpy(length):
     for precision in PRECISIONS:
-        pencil = random_pencil((length, 5, 23) if axis == SLOW else (5, length, 23), precision)
-        lines = (slice(0, length), slice(1, 4))
-        piece = pencil.piece(*(lines if axis == SLOW else lines[::-1]), slice(2, 21))
-        transform = _transforms.AcrossRows(plan_for(length, precision), axis)
+        pencil = random_pencil((5, length, 23), precision)
         before = modes_of(pencil).astype(complex)
-        expected = before.copy()
-
-        transform(pencil, piece, True)
-        expected[piece.part] = np.fft.fft(before[piece.part], axis=1 + axis).take(transform.order, 1 + axis)
+        _, middle = within_planes(pencil, 0, length, precision, forward=True)
+        expected = np.fft.fft(before, axis=2).take(middle.order, 2)
         assert_within(modes_of(pencil), expected, 1e-15 * length + 1e-14, precision)
-
-        transform(pencil, piece, False)
-        expected[piece.part] = transform.gain * before[piece.part]
-        assert_within(modes_of(pencil), expected, 1e-14 * length, precision)
+        within_planes(pencil, 0, length, precision, forward=False)
+        assert_within(modes_of(pencil), length * before, 1e-14 * length, precision)
 
 
 @pytest.mark.parametrize("length", LENGTHS)
 def test_butterflies_along_rows_match_numpy(length):
     for precision in PRECISIONS:
         pencil = random_pencil((11, 7, length // 2 + 1), precision)
-        piece, before = pencil.piece(*(slice(0, n) for n in pencil.shape)), pencil.reals(length).astype(float)
-        transform = _transforms.AlongRows(plan_for(length, precision), length)
-        transform(pencil, piece, True)
+        before = pencil.reals(length).astype(float)
+        within_planes(pencil, length, 0, precision, forward=True)
         assert_within(modes_of(pencil), 2 * np.fft.rfft(before), 1e-14 * length, precision)
-        transform(pencil, piece, False)
-        assert_within(pencil.reals(length), transform.gain * before, 1e-14 * length, precision)
+        within_planes(pencil, length, 0, precision, forward=False)
+        assert_within(pencil.reals(length), 2 * length * before, 1e-14 * length, precision)
 
 
 @pytest.mark.parametrize("walled", [False, True], ids=["Hartley", "sine"])

@@ -213,6 +213,10 @@ class Ranks:
 
     def swap(self, outgoing: Sequence[Parcel], incoming: Sequence[Parcel]) -> None:
         """Send views to some ranks, and fill views from some. Between two ranks they pair up in order."""
+        self._start_swap(outgoing, incoming)()
+
+    def _start_swap(self, outgoing: Sequence[Parcel], incoming: Sequence[Parcel]) -> Callable[[], None]:
+        """Leave the views alone until what this returns has been called."""
         requests, unpacking = [], []
         for rank, view in incoming:
             if rank != self.rank:
@@ -225,9 +229,15 @@ class Ranks:
                 requests.append(self._comm.Isend(view.copy() if message is None else message, rank, _VIEWS))
         for source, target in zip(*([v for r, v in side if r == self.rank] for side in (outgoing, incoming))):
             target[...] = source
-        self._wait(requests)
-        for view, packed in unpacking:
-            view[...] = packed
+        if requests:  # Without a call, MPI may not begin a long message.
+            requests[0].Testall(requests)
+
+        def finish() -> None:
+            self._wait(requests)
+            for view, packed in unpacking:
+                view[...] = packed
+
+        return finish
 
     @contextmanager
     def guard(self) -> Iterator[None]:

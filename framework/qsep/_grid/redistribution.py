@@ -1,6 +1,6 @@
 """Moving an array from one division among the ranks to another."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -28,15 +28,19 @@ class Redistribution:
 
     def forward(self, source: np.ndarray, target: np.ndarray) -> None:
         """Fill this rank's target from every rank's source. All ranks must call it."""
-        self._move(source, self._in_source, target, self._in_target)
+        self._move(source, target, True)
 
     def backward(self, target: np.ndarray, source: np.ndarray) -> None:
         """Fill this rank's source from every rank's target. All ranks must call it."""
-        self._move(target, self._in_target, source, self._in_source)
+        self._move(source, target, False)
 
-    def _move(self, old: np.ndarray, sent: dict[int, Box], new: np.ndarray, received: dict[int, Box]) -> None:
+    def start(self, source: np.ndarray, target: np.ndarray, forward: bool) -> Callable[[], None]:
+        """Begin either move, so that other work can go on. It is over once what this returns has been called."""
+        given = [(rank, part[box]) for part in source for rank, box in self._in_source.items()]
+        taken = [(rank, part[box]) for part in target for rank, box in self._in_target.items()]
+        return self._ranks._start_swap(*((given, taken) if forward else (taken, given)))
+
+    def _move(self, source: np.ndarray, target: np.ndarray, forward: bool) -> None:
         # One component at a time keeps the buffers small.
-        for give, take in zip(old, new):
-            self._ranks.swap(
-                [(r, give[box]) for r, box in sent.items()], [(r, take[box]) for r, box in received.items()]
-            )
+        for old, new in zip(source, target):
+            self.start(old[None], new[None], forward)()
