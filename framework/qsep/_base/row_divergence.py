@@ -80,23 +80,25 @@ def new_halves(stress: np.ndarray, n: int) -> np.ndarray:
 
 
 def divergence_of_row(
-    stress: np.ndarray, row: tuple, law: tuple, metrics: np.ndarray, halves: np.ndarray, out: np.ndarray
+    stress: np.ndarray, row: tuple, law: tuple, wraps: bool, metrics: np.ndarray, halves: np.ndarray, out: np.ndarray
 ) -> None:
     """`row` is where it starts in the stress and in the fields, its length, and the fields' strides.
 
-    The `law` is the strides of the stress, and the normals.
+    The `law` is the strides of the stress, and the normals. A row that `wraps` needs no ghost before it.
     """
     (first, start, n, _), (strides, normals) = row, law
     if metrics.size:
         # omp simd
-        for k in range(LEAD + n):
+        for k in range(LEAD * wraps, LEAD + n):
             _graded_halves_cell(stress, row, law, metrics, halves, k)
     else:
         equal = ones_like(normals[0][0])
         alike = (equal, equal, equal, equal)
         # omp simd
-        for k in range(LEAD + n):
+        for k in range(LEAD * wraps, LEAD + n):
             _halves_cell(stress, first - LEAD + k, law, alike, halves, k)
+    for c in range(6 * wraps):
+        put(halves, c, LEAD - 1, at(halves, c, LEAD - 1 + n))
     for c in range(3):
         # omp simd
         for k in range(n):

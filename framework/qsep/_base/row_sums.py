@@ -22,6 +22,10 @@ def rows_in(group: int, rows: np.ndarray) -> range:
     return range(group * GROUP, min((group + 1) * GROUP, len(rows)))
 
 
+def share_of(count: int, thread: int, threads: int) -> range:
+    return range(count * thread // threads, count * (thread + 1) // threads)
+
+
 def part_of_row(part: int, n: int) -> tuple:
     """Where part 0 or 1 starts and ends, for a loop that may do a cell twice.
 
@@ -34,13 +38,12 @@ def part_of_row(part: int, n: int) -> tuple:
     return (n - LANES if 0 < whole < n else whole, n)
 
 
-def _four(step, running: tuple, x: np.ndarray, y: np.ndarray, c: int, i: int) -> tuple:  # type: ignore[no-untyped-def]
-    p, q = step(running[0], at(x, c, i), at(y, c, i)), step(running[1], at(x, c, i + 1), at(y, c, i + 1))
-    r = step(running[2], at(x, c, i + 2), at(y, c, i + 2))
-    return (p, q, r, step(running[3], at(x, c, i + 3), at(y, c, i + 3)))
+def _four(step, running: tuple, x: np.ndarray, c: int, i: int) -> tuple:  # type: ignore[no-untyped-def]
+    p, q = step(running[0], at(x, c, i)), step(running[1], at(x, c, i + 1))
+    return (p, q, step(running[2], at(x, c, i + 2)), step(running[3], at(x, c, i + 3)))
 
 
-def _fold(step, first: float, x: np.ndarray, y: np.ndarray, c: int, start: int, n: int) -> tuple:  # type: ignore[no-untyped-def]
+def _fold(step, first: float, x: np.ndarray, c: int, start: int, n: int) -> tuple:  # type: ignore[no-untyped-def]
     """Eight running results along a row, and one for what is left over.
 
     The eight fill the widest vector, so a compiler can use one without reordering any sum.
@@ -48,9 +51,9 @@ def _fold(step, first: float, x: np.ndarray, y: np.ndarray, c: int, start: int, 
     low, high, rest = (first, first, first, first), (first, first, first, first), first
     for k in range(n // 8):
         i = start + 8 * k
-        low, high = _four(step, low, x, y, c, i), _four(step, high, x, y, c, i + 4)
+        low, high = _four(step, low, x, c, i), _four(step, high, x, c, i + 4)
     for i in range(start + n - n % 8, start + n):
-        rest = step(rest, at(x, c, i), at(y, c, i))
+        rest = step(rest, at(x, c, i))
     return (low[0], low[1], low[2], low[3], high[0], high[1], high[2], high[3], rest)
 
 
@@ -60,20 +63,16 @@ def _total(parts: tuple) -> float:
 
 
 def row_sum(field: np.ndarray, c: int, start: int, n: int) -> float:
-    return _total(_fold(lambda total, a, b: total + a, 0.0, field, field, c, start, n))
-
-
-def row_dot(x: np.ndarray, y: np.ndarray, c: int, start: int, n: int) -> float:
-    return _total(_fold(lambda total, a, b: total + float(a) * b, 0.0, x, y, c, start, n))
+    return _total(_fold(lambda total, a: total + a, 0.0, field, c, start, n))
 
 
 def row_max(field: np.ndarray, c: int, start: int, n: int) -> float:
     """It skips a NaN."""
-    return max(_fold(lambda most, a, b: a if a > most else most, -np.inf, field, field, c, start, n))
+    return max(_fold(lambda most, a: a if a > most else most, -np.inf, field, c, start, n))
 
 
 def row_min(field: np.ndarray, c: int, start: int, n: int) -> float:
-    return min(_fold(lambda least, a, b: a if a < least else least, np.inf, field, field, c, start, n))
+    return min(_fold(lambda least, a: a if a < least else least, np.inf, field, c, start, n))
 
 
 def add_row(field: np.ndarray, c: int, start: int, lines: np.ndarray, line: int) -> None:

@@ -1,7 +1,7 @@
 """One rank's part of the grid, with its ghost layers."""
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -108,16 +108,16 @@ class Block:
 
     def fill_cells(self, field: np.ndarray, depth: int = GHOSTS, diffusing: bool = False) -> None:
         """Fill at least `depth` ghost layers of a field at the cells' centres, edges included."""
-        self._fill(
-            field,
-            depth,
-            lambda wall: self.boundaries[wall[0]].wall_condition(bool(wall[1])).ghost_weights(diffusing),
-        )
+        self._fill(field, depth, partial(self._weights_of_wall, diffusing))
+
+    def _weights_of_wall(self, diffusing: bool, wall: tuple[int, int]) -> np.ndarray:
+        return self.boundaries[wall[0]].wall_condition(bool(wall[1])).ghost_weights(diffusing)
 
     def _fill(
-        self, field: np.ndarray, depth: int, weights_at: Callable[[tuple[int, int]], np.ndarray]
+        self, field: np.ndarray, depth: int, weights_at: Callable[[tuple[int, int]], np.ndarray], first: int = 0
     ) -> None:
-        for axis, neighbours in self._ghosts.neighbours.items():
+        """Along each axis that has ghosts, from the fastest, which is number 0."""
+        for axis, neighbours in [*self._ghosts.neighbours.items()][first:]:
             self._ghosts.exchange(field, axis, depth)
             for upper in (0, 1):
                 if neighbours[upper] is None:

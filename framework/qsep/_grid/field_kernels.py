@@ -131,13 +131,14 @@ def descend(length: float, vectors: tuple, rows: np.ndarray, n: int) -> None:
 # pythran export scale(float, float64[:,:] order(C), float32[:,:] order(C), int64[:], int)
 def scale(a: float, x: np.ndarray, y: np.ndarray, rows: np.ndarray, n: int) -> None:
     """y = a x."""
+    factor = like(x[0, 0] * y[0, 0], a)
     # omp parallel for schedule(static)
     for r in range(len(rows)):
         start = rows[r]
         for c in range(x.shape[0]):
             # omp simd
             for k in range(n):
-                put(y, c, start + k, a * at(x, c, start + k))
+                put(y, c, start + k, factor * at(x, c, start + k))
 
 
 # pythran export confine(float64[:,:] order(C), (float, float), int64[:], int)

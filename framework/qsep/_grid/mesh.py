@@ -7,7 +7,7 @@ equal and no wall is loose. Only a plain one is ever shown to a plugin.
 import copy
 import math
 from collections.abc import Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from .._values.fields import Rank
 from .._values.grid import Grid
 from . import field_kernels
 from .block import Block
+from .layout import Layout
 from .partition import GHOSTS, boxes_of
 from .ranks import Ranks
 
@@ -165,13 +166,26 @@ class Mesh(Block):
             flip = (-flip if is_axial else flip) if len(field) == Rank.VECTOR.size else congruence(flip)
             ghosts[...] = (flip @ ghosts.reshape(len(field), -1)).reshape(ghosts.shape)
 
+    @cached_property
+    def rows_wrap(self) -> bool:
+        """Whether the ghosts at each end of a row are the cells at its other end."""
+        fast = self.order[-1]
+        return self.wraps[fast] and self.shape[fast] == self.cells[fast] > 1
+
+    def fill_across_rows(self, field: np.ndarray, depth: int) -> None:
+        """As `fill_cells`, for a kernel that itself goes round rows that wrap. Their ends are slow to fetch."""
+        self._fill(field, depth, partial(self._weights_of_wall, False), first=int(self.rows_wrap))
+
     def copy_to_ghosts(self, field: np.ndarray, depth: int = GHOSTS) -> None:
         """As `fill_cells`, but the ghosts beyond any wall copy the cell beside it, or else mirror two."""
         nearest = np.array([[1.0, 0.0]] * depth)
         self._fill(field, depth, lambda side: np.eye(depth, 2) if side in self.mirrors else nearest)
 
-    def copy_rows(self, field: np.ndarray, out: np.ndarray, is_chosen: np.ndarray) -> None:
+    def layout_of(self, is_chosen: np.ndarray) -> Layout:
         """`is_chosen` has a flag for each of the block's rows."""
+        return self.layout._replace(rows=self.rows[is_chosen])
+
+    def copy_rows(self, field: np.ndarray, out: np.ndarray, is_chosen: np.ndarray) -> None:
         field_kernels.scale(1.0, field, out, self.rows[is_chosen], self.row_length)
 
     def clear_rows(self, field: np.ndarray, is_chosen: np.ndarray) -> None:

@@ -12,9 +12,14 @@ Cuts = tuple[tuple[int, ...], ...]
 
 
 def storage_order(cells: Sequence[int], wraps: Sequence[bool]) -> tuple[int, ...]:
-    """The axes from slow to fast. Rows should be long, and an FFT needs a lone walled axis slowest."""
+    """The axes from slow to fast. Rows should be long, and an FFT needs a lone walled axis slowest.
+
+    Rows are along y if it is as long as x. The usual loadings leave y alone, so a band then holds whole rows,
+    and the others can be quiet.
+    """
     lone_wall = wraps.index(False) if wraps.count(False) == 1 else None
-    fast = min((axis for axis in range(3) if axis != lone_wall), key=lambda axis: cells[axis] == 1)
+    preferred = (1, 0, 2) if cells[1] >= cells[0] > 1 and wraps[1] else (0, 1, 2)
+    fast = min((axis for axis in preferred if axis != lone_wall), key=lambda axis: cells[axis] == 1)
     middle, slow = sorted({0, 1, 2} - {fast}, key=lambda axis: (not wraps[axis], cells[axis] > 1, axis))
     return slow, middle, fast
 

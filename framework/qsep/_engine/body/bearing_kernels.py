@@ -3,7 +3,7 @@
 import numpy as np
 
 from qsep._base.cell_algebra import inner, matrix_sum, product, put_vector, times, vector_at
-from qsep._base.row_sums import groups_in, row_min, rows_in
+from qsep._base.row_sums import LANES, groups_in, row_max, row_min, rows_in
 from qsep._base.stencil import staggered_gradient
 from qsep.indexing import at, clip, like, put
 
@@ -23,6 +23,12 @@ LEAST_VOID = 1e-5
 FACING = 0.35
 # A cell is in the middle of a slit if its own solid thickens by less than this share of the void around it.
 MIDDLE = 0.1
+# The scratch of a row that is extended. It has the weights of a cell's own value and of the sum around it,
+# and then the sums across rows, from some points before the row.
+OF_OWN = 0
+OF_SUMS = 1
+SUMS = 2
+LEAD = 8
 
 
 def _across(solid: np.ndarray, i: int, strides: tuple) -> tuple:
@@ -69,19 +75,26 @@ def _is_beyond_void(solid: np.ndarray, i: int, way: tuple, strides: tuple, acros
     return along > FACING * np.sqrt(inner(inward, inward) * inner(across, across))
 
 
+def _is_fuller(share: float, void: float) -> bool:
+    """Whether a neighbour with this share is at least about as full as a cell with this void."""
+    return (share > EMPTY) & (1.0 - share <= TIE * void)
+
+
 def _is_gap(solid: np.ndarray, was_open: np.ndarray, i: int, strides: tuple) -> bool:
     """Whether a thin void lies between the cell's solid and that of a fuller neighbour.
 
     Two cells that both bore in the last step are joined, and stay so.
     """
     (x, y, z), void = strides, 1.0 - at(solid, 0, i)
-    total, most = 0.0, 0.0
+    total, most, opened = 0.0, 0.0, 0.0
     for a in range(-1, 2):
         for b in range(-1, 2):
             for c in range(-1, 2):
-                near = 1.0 - at(solid, 0, i + a * x + b * y + c * z)
+                j = i + a * x + b * y + c * z
+                near = 1.0 - at(solid, 0, j)
                 total, most = total + near, max(most, near)
-    if total < LEAST_GAP or void < max(BY_THE_MOST * most**4, LEAST_VOID):
+                opened += at(was_open, 0, j) * _is_fuller(at(solid, 0, j), void)
+    if opened + at(was_open, 0, i) == 0.0 or total < LEAST_GAP or void < max(BY_THE_MOST * most**4, LEAST_VOID):
         return False
     across = _across(solid, i, strides)
     side, middle = inner(_inward(solid, i, strides), across), MIDDLE * total * np.sqrt(inner(across, across))
@@ -89,7 +102,7 @@ def _is_gap(solid: np.ndarray, was_open: np.ndarray, i: int, strides: tuple) -> 
         for b in range(-int(y != 0), int(y != 0) + 1):
             for c in range(-int(z != 0), int(z != 0) + 1):
                 j, is_outward = i + a * x + b * y + c * z, side * np.sign(inner((a, b, c), across)) < middle
-                is_fuller = at(solid, 0, j) > EMPTY and 1.0 - at(solid, 0, j) <= TIE * void
+                is_fuller = _is_fuller(at(solid, 0, j), void)
                 may_part = is_outward and is_fuller and at(was_open, 0, i) + at(was_open, 0, j) > 0.0
                 if may_part and _is_beyond_void(solid, i, (a, b, c), strides, across):
                     return True
@@ -176,10 +189,6 @@ def take_over(kept: np.ndarray, given: np.ndarray, layout: tuple, bearing: np.nd
             _take_cell(kept, given, start + k, strides, bearing)
 
 
-def _nearby_cell(f: np.ndarray, i: int, strides: tuple, line: np.ndarray, k: int) -> None:
-    put(line, 0, k, _nearby(f, i, strides))
-
-
 def _add_nearby(
     field: np.ndarray, kept: np.ndarray, i: int, strides: tuple, factor: float, out: np.ndarray
 ) -> None:
@@ -194,31 +203,66 @@ def _add_nearby(
                         put(out, c, i, at(out, c, i) + weight * at(field, c, j))
 
 
-def _extend_row(
-    field: np.ndarray, kept: np.ndarray, start: int, strides: tuple, clear: bool, nearby: np.ndarray
-) -> None:
-    n = nearby.shape[1]
+def _product(field: np.ndarray, c: int, kept: np.ndarray, i: int) -> float:
+    return at(kept, 0, i) * at(field, c, i)
+
+
+def _line_of_products(field: np.ndarray, c: int, kept: np.ndarray, i: int, stride: int) -> float:
+    return _product(field, c, kept, i - stride) + 2.0 * _product(field, c, kept, i) + _product(field, c, kept, i + stride)
+
+
+def _across_rows(field: np.ndarray, c: int, kept: np.ndarray, i: int, strides: tuple) -> float:
+    """The sum of kept × field over nine rows, weighted as in `_nearby`. The strides are in storage order."""
+    slow, middle, _ = strides
+    outer = _line_of_products(field, c, kept, i - slow, middle) + _line_of_products(field, c, kept, i + slow, middle)
+    return outer + 2.0 * _line_of_products(field, c, kept, i, middle)
+
+
+def _weigh_cell(kept: np.ndarray, i: int, strides: tuple, if_alone: float, lines: np.ndarray, k: int) -> None:
+    nearby, is_empty = _nearby(kept, i, strides), at(kept, 0, i) == 0.0
+    per_nearby, beside = 1.0 / (nearby + TINY), 0.0 if nearby > 0.0 else if_alone
+    put(lines, OF_SUMS, k, per_nearby if is_empty & (nearby > 0.0) else 0.0)
+    put(lines, OF_OWN, k, beside if is_empty else 1.0)
+
+
+def _extend_cell(field: np.ndarray, c: int, i: int, fast: int, lines: np.ndarray, k: int) -> None:
+    total = at(lines, SUMS, LEAD + k - fast) + 2.0 * at(lines, SUMS, LEAD + k) + at(lines, SUMS, LEAD + k + fast)
+    put(field, c, i, at(lines, OF_OWN, k) * at(field, c, i) + at(lines, OF_SUMS, k) * total)
+
+
+def _extend_row(field: np.ndarray, kept: np.ndarray, start: int, layout: tuple, clear: bool, lines: np.ndarray) -> None:
+    (_, n, strides), if_alone = layout, 0.0 if clear else 1.0
     # omp simd
     for k in range(n):
-        _nearby_cell(kept, start + k, strides, nearby, k)
-    for k in range(n):
-        if at(kept, 0, start + k) == 0.0 and (clear or at(nearby, 0, k) > 0.0):
-            for c in range(field.shape[0]):
-                put(field, c, start + k, 0.0)
-            if at(nearby, 0, k) > 0.0:
-                _add_nearby(field, kept, start + k, strides, 1.0 / at(nearby, 0, k), field)
+        _weigh_cell(kept, start + k, strides, if_alone, lines, k)
+    is_near = row_max(lines, OF_SUMS, 0, n) > 0.0
+    for c in range(field.shape[0] if is_near or clear else 0):
+        # omp simd
+        for k in range(n * is_near):
+            put(lines, SUMS, LEAD + k, _across_rows(field, c, kept, start + k, strides))
+        # The ends are needed only by a cell there that takes a mean.
+        if at(lines, OF_SUMS, 0) > 0.0:
+            put(lines, SUMS, LEAD - 1, _across_rows(field, c, kept, start - strides[2], strides))
+        if at(lines, OF_SUMS, n - 1) > 0.0:
+            put(lines, SUMS, LEAD + n, _across_rows(field, c, kept, start + n - 1 + strides[2], strides))
+        # omp simd
+        for k in range(n):
+            _extend_cell(field, c, start + k, strides[2], lines, k)
 
 
 # pythran export extend(float64[:,:] order(C), float64[:,:] order(C), (int64[:], int, (int, int, int)), bool)
 def extend(field: np.ndarray, kept: np.ndarray, layout: tuple, clear: bool) -> None:
-    """A cell that keeps nothing takes the mean of its neighbours that do. With none, `clear` zeroes it."""
-    rows, n, strides = layout
-    # omp parallel for schedule(dynamic, 4)
+    """A cell that keeps nothing takes the mean of its neighbours that do. With none, `clear` zeroes it.
+
+    The layout's strides are in storage order.
+    """
+    rows, n, _ = layout
+    # omp parallel for schedule(static)
     for group in range(groups_in(rows)):
-        nearby = np.empty((1, n))
+        lines = np.zeros((3, LANES * (n // LANES + 2)))
         for r in rows_in(group, rows):
             if row_min(kept, 0, rows[r], n) == 0.0:
-                _extend_row(field, kept, rows[r], strides, clear, nearby)
+                _extend_row(field, kept, rows[r], layout, clear, lines)
 
 
 # pythran export add_given(float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C), (int64[:], int, (int, int, int)), float64[:,:] order(C))

@@ -152,9 +152,9 @@ class Body:
         self.block.hold_loose(velocity, walls, self.geometry.matrix, self.geometry.inverse)
         self.block.set_walls(velocity, walls)
 
-    def fill_ghosts(self, field: np.ndarray, depth: int = GHOSTS) -> None:
+    def fill_ghosts(self, field: np.ndarray, depth: int = GHOSTS, along_rows: bool = True) -> None:
         """Of a scalar, a vector or a tensor at the cells' centres."""
-        self.block.fill_cells(field, depth)
+        (self.block.fill_cells if along_rows else self.block.fill_across_rows)(field, depth)
         self.block.reflect(field, self.geometry.inverse)
 
     def stresses(self, arrays: Arrays) -> list[np.ndarray]:

@@ -99,9 +99,10 @@ class Chunks:
 
     def of(self, is_chosen: np.ndarray) -> list[Chunk]:
         """`is_chosen` has a flag for each of the block's rows."""
-        numbers, threads = self._way[is_chosen[self._way]], self._threads
-        if not (groups := math.ceil(len(numbers) / GROUP)):
+        if not is_chosen.any():
             return []
+        numbers, threads = self._way[is_chosen[self._way]], self._threads
+        groups = math.ceil(len(numbers) / GROUP)
         most_groups = max(1, _CELLS_FOR_A_THREAD // (GROUP * self._block.row_length))
         stretch = math.ceil(groups / threads)
         # Chunks of one size leave each line of their packed arrays with one thread.

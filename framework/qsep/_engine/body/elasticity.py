@@ -15,7 +15,7 @@ from ..step import Step
 from . import coasting_kernels, convection_kernels, stress_kernels
 from .body import Body
 from .chunks import Chunk
-from .flow import plastic_strain, plastic_work, start_stress
+from .flow import flow_measures, plastic_strain, start_stress
 
 require_compiled(convection_kernels)
 require_compiled(stress_kernels)
@@ -62,11 +62,14 @@ class Elasticity:
         for stress in [chunk.of(STRESS), self._convected(chunk)][: 1 + self._unconvects]:
             coasting_kernels.give_back(start_stress(chunk), rate, 2 * self._solid.material.shear * lag, stress)
 
-    def subtract_plastic_stress(self, chunk: Chunk, moduli: np.ndarray) -> None:
-        """Store the convected stress less C : ε in the body's `next` fields, and find the plastic work."""
-        self._subtract(chunk, self._convected(chunk), moduli, of_start=0.5)
+    def subtract_plastic_stress(self, chunk: Chunk, moduli: np.ndarray) -> np.ndarray:
+        """Store the convected stress less C : ε in the body's `next` fields, and find the `flow_measures`.
 
-    def update_by_euler(self, chunk: Chunk, step: Step) -> None:
+        Returns the sums of that stress.
+        """
+        return self._subtract(chunk, self._convected(chunk), moduli, of_start=0.5)
+
+    def update_by_euler(self, chunk: Chunk, step: Step) -> np.ndarray:
         """Both to first order, for a uniform solid that has flowed. It leaves out the elastic load."""
         material, start, body = self._solid.material, start_stress(chunk), self._body
         moduli, box_load = (
@@ -77,14 +80,14 @@ class Elasticity:
         convection_kernels.convect_by_euler(
             body.velocity, chunk.layout, law, plastic_strain(chunk), start, chunk.of(STRESS)
         )
-        self._subtract(chunk, start, body.moduli[0].field, of_start=1.0)
+        return self._subtract(chunk, start, body.moduli[0].field, of_start=1.0)
 
-    def _subtract(self, chunk: Chunk, convected: np.ndarray, moduli: np.ndarray, of_start: float) -> None:
+    def _subtract(self, chunk: Chunk, convected: np.ndarray, moduli: np.ndarray, of_start: float) -> np.ndarray:
         weights = self._unconvects * of_start, self._unconvects * (1 - of_start)
         stresses, flow = (start_stress(chunk), chunk.of(STRESS), convected), (plastic_strain(chunk), moduli)
         out = self._body.next[self._solid.stress.name]
-        stress_kernels.subtract_plastic_stress(
-            stresses, flow, chunk.layout, weights, out, plastic_work(chunk)
+        return stress_kernels.subtract_plastic_stress(
+            stresses, flow, chunk.layout, weights, out, flow_measures(chunk)
         )
 
     def _convected(self, chunk: Chunk) -> np.ndarray:

@@ -26,7 +26,7 @@ require_compiled(flow_kernels)
 # Once in equilibrium, flow that is independent of rate forgets most of an error in its rate. So
 # it may have this many times the tolerance, but no more than resolves its yielding.
 _LENIENCE, _LARGEST_JUMP = 100.0, 0.1
-_SUMS, _MAXIMA = 11, 3  # The columns of the kernel's table.
+_SUMS, _MAXIMA = 11, 3  # The columns of the stress's sums, and then those of the kernel's table.
 
 
 def start_stress(chunk: Chunk) -> np.ndarray:
@@ -37,8 +37,9 @@ def plastic_strain(chunk: Chunk) -> np.ndarray:
     return chunk.scratch("plastic strain of the step", Rank.TENSOR)
 
 
-def plastic_work(chunk: Chunk) -> np.ndarray:
-    return chunk.scratch("plastic work of the step", Rank.SCALAR)
+def flow_measures(chunk: Chunk) -> np.ndarray:
+    """The plastic work of the step, and then the size of its plastic strain."""
+    return chunk.scratch("measures of the flow", Rank.VECTOR)
 
 
 def summed(table: np.ndarray) -> np.ndarray:
@@ -48,7 +49,7 @@ def summed(table: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class FlowStatistics:
-    """Means and maxima over the whole grid. The stress is σ*, which the flow leaves."""
+    """Means and maxima over the whole grid. In a uniform body, the stress is σ*, which the flow leaves."""
 
     stress: np.ndarray
     dissipation: float = 0.0
@@ -180,24 +181,22 @@ class Flow:
                 return True
         return False
 
-    def count(self, chunk: Chunk, moduli: np.ndarray, shares: np.ndarray = EVERYWHERE, lag: float = 0.0) -> None:
+    def count(self, chunk: Chunk, moduli: np.ndarray, stress_sums: np.ndarray, shares: np.ndarray = EVERYWHERE, lag: float = 0.0) -> None:
         """Write the chunk's plastic rate to the body, and count its flow by the solid's packed shares."""
         new = self._body.next
         self._strayed = self._strayed or self.has_strayed(chunk)
         flow = (
-            plastic_strain(chunk),
-            plastic_work(chunk),
+            flow_measures(chunk),
             self._stiffness(chunk),
             chunk.of(PLASTIC_RATE),
             moduli,
         )
-        stress, rate = new[self._solid.stress.name], new[self._solid.rate.name]
         if (block := self._body.block).is_graded:
             chunk.pack(block.volumes, volumes := chunk.scratch("volumes", Rank.SCALAR))
             shares = np.multiply(volumes, shares, out=volumes)
         law = lag + self._dt, self._shear_cap, self._busy_strain
-        table, self.busyness[chunk.numbers] = flow_kernels.statistics(flow, shares, chunk.layout, law, stress, rate)
-        self._tables.append(table)
+        table, self.busyness[chunk.numbers] = flow_kernels.statistics(flow, shares, chunk.layout, law, new[self._solid.rate.name])
+        self._tables.append(np.concatenate([stress_sums, table], axis=1))
 
     def total(self) -> FlowStatistics:
         """Raises Rejected if the stress is not finite, or the state has strayed."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from qsep._base.cell_algebra import inner, matrix_like, put_vector, vector_at
 from qsep._base.cell_metrics import SCALES
-from qsep._base.row_sums import groups_in, row_max, row_min, rows_in
+from qsep._base.row_sums import groups_in, row_max, row_min, share_of
 from qsep.indexing import at, clip, put, ratio
 
 TINY = 1e-300
@@ -20,6 +20,15 @@ VELOCITY = 0
 TRAVEL = 1
 DILATING = 2
 CELL_METRICS = 3
+# A sweep's scratch. For a row: how far each cell's dilating layer is beyond the cover's, and its unevenness.
+SWELLS = 0
+UNEVEN = 1
+# For a face: the cell above it, and what crosses it.
+OF_CELL = 0
+CROSSED = 1
+COVERED = 2
+# For each thread, a block has so many parts, which they take in turn, since a surface may lie in only a few.
+PARTS = 4
 
 
 def _ascending(a: float, b: float, c: float) -> tuple:
@@ -121,10 +130,9 @@ def _face_velocity(w: np.ndarray, i: int, b: int, d: int) -> tuple:
     return (_face_mean(w, 0, i, b, d), _face_mean(w, 1, i, b, d), _face_mean(w, 2, i, b, d))
 
 
-def _unevenness_cell(cover: np.ndarray, dilating: np.ndarray, i: int, way: tuple, out: np.ndarray) -> float:
+def _unevenness_cell(cover: np.ndarray, swells: float, i: int, stride: int, out: np.ndarray) -> float:
     """Copy the cell. Returns 0 if no surface can reach it."""
-    (layer, stride), here = way, at(cover, 0, i)
-    swells = 1.0 if at(dilating, 0, i) >= layer else 0.0
+    here = at(cover, 0, i)
     put(out, 0, i, here)
     return (
         abs(here - swells) + abs(at(cover, 0, i - stride) - swells) + abs(at(cover, 0, i + stride) - swells)
@@ -146,47 +154,54 @@ def _crossing(cover: np.ndarray, motion: tuple, law: tuple, i: int) -> tuple:
 
 
 def _sweep_row(
-    cover: np.ndarray, motion: tuple, law: tuple, start: int, uneven: np.ndarray, out: np.ndarray
+    cover: np.ndarray, motion: tuple, law: tuple, start: int, lines: np.ndarray, faces: np.ndarray, out: np.ndarray
 ) -> float:
+    """`faces` has the last crossings above the cells, where the cells beyond those will look for them."""
     axis, layer, strides, _ = law
-    a, n, furthest = strides[0], uneven.shape[1], 0.0
+    a, n, furthest = strides[0], lines.shape[1], 0.0
     # omp simd
     for k in range(n):
-        put(uneven, 0, k, _unevenness_cell(cover, motion[DILATING], start + k, (layer, a), out))
-    known, above, flux_above = -1, 0.0, 0.0
-    for i in range(start, start + (n if row_max(uneven, 0, 0, n) > WISP else 0)):
-        if not at(uneven, 0, i - start) > WISP:
+        put(lines, SWELLS, k, at(motion[DILATING], 0, start + k) - layer)
+    # omp simd
+    for k in range(n):
+        swells = clip(at(lines, SWELLS, k) + 1.0, 0.0, 1.0)
+        put(lines, UNEVEN, k, _unevenness_cell(cover, swells, start + k, a, out))
+    first_face, along = start % max(a, 1), 1 if a > 1 else 0
+    for k in range(n if row_max(lines, UNEVEN, 0, n) > WISP else 0):
+        if not at(lines, UNEVEN, k) > WISP:
             continue
-        here, swells = at(cover, 0, i), 1.0 if at(motion[DILATING], 0, i) >= layer else 0.0
-        below, flux_below, reach_below = above, flux_above, 0.0
-        if known != i:
+        i, face = start + k, first_face + along * k
+        below, flux_below, reach_below = at(faces, CROSSED, face), at(faces, COVERED, face), 0.0
+        if at(faces, OF_CELL, face) != i:
             below, flux_below, reach_below = _crossing(cover, motion, law, i)
         above, flux_above, reach_above = _crossing(cover, motion, law, i + a)
-        gain = flux_below - flux_above + swells * (above - below)
-        put(out, 0, i, here + _scale(motion[CELL_METRICS], axis, i) * gain)
-        known, furthest = i + a, max(furthest, max(reach_below, reach_above))
+        gain = flux_below - flux_above + (above - below if at(lines, SWELLS, k) >= 0.0 else 0.0)
+        put(out, 0, i, at(cover, 0, i) + _scale(motion[CELL_METRICS], axis, i) * gain)
+        put_vector(faces, face, (float(i + a), above, flux_above))
+        furthest = max(furthest, max(reach_below, reach_above))
     return furthest
 
 
-# pythran export sweep(float64[:,:] order(C), (real[:,:] order(C), real[:,:] order(C), int8[:,:] order(C), float64[:,:] order(C)), (int64[:], int, (int, int, int)), (int, int), float64[:,:] order(C), float64[:,:] order(C))
+# pythran export sweep(float64[:,:] order(C), (real[:,:] order(C), real[:,:] order(C), int8[:,:] order(C), float64[:,:] order(C)), (int64[:], int, (int, int, int)), (int, int, int), float64[:,:] order(C), float64[:,:] order(C))
 def sweep(
     cover: np.ndarray, motion: tuple, layout: tuple, which: tuple, to_cells: np.ndarray, out: np.ndarray
 ) -> float:
     """Move the cover of a layer along an axis. Returns the furthest that a face near its surface travels.
 
-    `which` is the axis and the layer. A face travels as far as it has, and by `to_cells` times its velocity.
+    `which` is the axis, the layer and the threads. A face travels as far as it has, and by `to_cells` times its velocity.
     What a cell gains in volume goes to its dilating layer (Weymouth and Yue, recalled), so the sweeps along
     all the axes together keep the volume of what does not dilate.
     """
-    (rows, n, strides), (axis, layer) = layout, which
+    (rows, n, strides), (axis, layer, threads) = layout, which
     along = (strides[axis], strides[(axis + 1) % 3], strides[(axis + 2) % 3])
     law = (axis, layer, along, matrix_like(motion[VELOCITY][0, 0], to_cells)[axis])
-    furthest = np.zeros(len(rows))
-    # omp parallel for schedule(dynamic, 4)
-    for group in range(groups_in(rows)):
-        uneven = np.empty((1, n))
-        for r in rows_in(group, rows):
-            furthest[r] = _sweep_row(cover, motion, law, rows[r], uneven, out)
+    furthest, parts = np.zeros(len(rows)), min(PARTS * threads, groups_in(rows))
+    # omp parallel for schedule(dynamic)
+    for part in range(parts):
+        lines, faces = np.empty((2, n)), np.empty((3, along[0] + n))
+        faces[OF_CELL] = -1.0
+        for r in share_of(len(rows), part, parts):
+            furthest[r] = _sweep_row(cover, motion, law, rows[r], lines, faces, out)
     return furthest.max()
 
 

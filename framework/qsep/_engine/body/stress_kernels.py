@@ -14,11 +14,12 @@ from qsep._base.cell_algebra import (
     put_tensor,
     rows_of,
     scaled,
+    size_of,
     tensor_at,
 )
 from qsep._base.cell_metrics import to_space_in
 from qsep._base.cell_moduli import first_moduli_of, moduli_at
-from qsep._base.row_sums import groups_in, row_max, rows_in
+from qsep._base.row_sums import add_row, groups_in, row_max, row_sum, rows_in
 from qsep._base.stencil import velocity_gradient
 from qsep.indexing import XX, YY, ZZ, put
 
@@ -28,10 +29,13 @@ TRIAL = 1
 CONVECTED = 2
 # A `flow` is the packed plastic strain, and then these.
 MODULI = 1
+# The measures of a cell's flow: its plastic work, and the size of its plastic strain.
+WORK = 0
+STRAIN = 1
 
 
 def _subtract_cell(
-    stresses: tuple, flow: tuple, row: tuple, k: int, unconvect: bool, out: np.ndarray, work: np.ndarray
+    stresses: tuple, flow: tuple, row: tuple, k: int, unconvect: bool, out: np.ndarray, measures: np.ndarray
 ) -> None:
     first, packed_first, first_moduli, (of_start, of_end) = row
     i, p = first + k, packed_first + k
@@ -41,29 +45,39 @@ def _subtract_cell(
     unconvected = convection(rows_of(strain), add_scaled(scaled(of_start, before), of_end, after))
     relaxed = add_scaled(tensor_at(stresses[CONVECTED], p), -1.0, drop)
     put_tensor(out, i, add_scaled(relaxed, -1.0, unconvected) if unconvect else relaxed)
-    put(work, 0, p, 0.5 * contract(add_scaled(before, 1.0, after), strain))
+    put(measures, WORK, p, 0.5 * contract(add_scaled(before, 1.0, after), strain))
+    put(measures, STRAIN, p, size_of(strain))
 
 
 # pythran export subtract_plastic_stress((float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C)), (float64[:,:] order(C), float64[:,:] order(C)), (int64[:], int, (int, int, int)), (float, float), float64[:,:] order(C), float64[:,:] order(C))
 def subtract_plastic_stress(
-    stresses: tuple, flow: tuple, layout: tuple, weights: tuple, out: np.ndarray, work: np.ndarray
-) -> None:
-    """Fill `out` with the convected stress less C : ε, and the packed `work` with the plastic work.
+    stresses: tuple, flow: tuple, layout: tuple, weights: tuple, out: np.ndarray, measures: np.ndarray
+) -> np.ndarray:
+    """Fill `out` with the convected stress less C : ε, and the packed `measures` of the flow.
 
     The `flow` is the packed ε, and the moduli. ε unconvects the stresses at the step's ends by the `weights`.
+    Returns the sums of `out` over each group of rows.
     """
     rows, n, _ = layout
+    sums = np.empty((groups_in(rows), 6))
     # omp parallel for schedule(static)
-    for r in range(len(rows)):
-        row = (rows[r], r * n, first_moduli_of(flow[MODULI], r * n, n), weights)
-        if weights[0] != 0.0 or weights[1] != 0.0:
-            # omp simd
-            for k in range(n):
-                _subtract_cell(stresses, flow, row, k, True, out, work)
-        else:
-            # omp simd
-            for k in range(n):
-                _subtract_cell(stresses, flow, row, k, False, out, work)
+    for group in range(len(sums)):
+        lines = np.zeros((6, n))
+        for r in rows_in(group, rows):
+            row = (rows[r], r * n, first_moduli_of(flow[MODULI], r * n, n), weights)
+            if weights[0] != 0.0 or weights[1] != 0.0:
+                # omp simd
+                for k in range(n):
+                    _subtract_cell(stresses, flow, row, k, True, out, measures)
+            else:
+                # omp simd
+                for k in range(n):
+                    _subtract_cell(stresses, flow, row, k, False, out, measures)
+            for c in range(6):
+                add_row(out, c, rows[r], lines, c)
+        for c in range(6):
+            put(sums, group, c, row_sum(lines, c, 0, n))
+    return sums
 
 
 def _load_cell(

@@ -10,17 +10,17 @@ from qsep._base.row_sums import groups_in, rows_in
 
 
 def _divergence_in(
-    group: int, stress: np.ndarray, layout: tuple, normals: tuple, metrics: np.ndarray, out: np.ndarray
+    group: int, stress: np.ndarray, layout: tuple, normals: tuple, wraps: bool, metrics: np.ndarray, out: np.ndarray
 ) -> None:
     rows, n, strides = layout
     halves = new_halves(stress, n)
     for r in rows_in(group, rows):
-        divergence_of_row(stress, (rows[r], rows[r], n, strides), (strides, normals), metrics, halves, out)
+        divergence_of_row(stress, (rows[r], rows[r], n, strides), (strides, normals), wraps, metrics, halves, out)
 
 
-# pythran export divergence(float64[:,:] order(C), (int64[:], int, (int, int, int)), float64[:,:] order(C), float64[:,:] order(C), real[:,:] order(C))
+# pythran export divergence(float64[:,:] order(C), (int64[:], int, (int, int, int)), float64[:,:] order(C), bool, float64[:,:] order(C), real[:,:] order(C))
 def divergence(
-    stress: np.ndarray, layout: tuple, normals: np.ndarray, metrics: np.ndarray, out: np.ndarray
+    stress: np.ndarray, layout: tuple, normals: np.ndarray, wraps: bool, metrics: np.ndarray, out: np.ndarray
 ) -> None:
     """∇·σ at the nodes. Each row of `normals` takes a sum of four differences along one axis to a gradient.
 
@@ -29,4 +29,4 @@ def divergence(
     cell_normals = matrix_from(normals)
     # omp parallel for schedule(static)
     for group in range(groups_in(layout[0])):
-        _divergence_in(group, stress, layout, cell_normals, metrics, out)
+        _divergence_in(group, stress, layout, cell_normals, wraps, metrics, out)

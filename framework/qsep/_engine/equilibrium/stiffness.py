@@ -21,6 +21,8 @@ require_compiled(stiffness_kernels)
 _FAR_STIFFER = 3.0
 # Of a void's fluid. A crack is thin, so all of that would resist its opening.
 _IN_A_CRACK = 0.05
+# The rows of a plane that the operator takes together, while they stay in cache.
+_LEAST_BAND, _POINTS_IN_A_BAND = 8, 1000
 
 
 class Weights(NamedTuple):
@@ -88,10 +90,10 @@ class Stiffness:
 
     def force(self, stress: np.ndarray, geometry: Geometry, factor: float, out: np.ndarray) -> None:
         """out = factor ∇·σ, at the nodes."""
-        self._block.fill_cells(stress, depth=1)
+        self._block.fill_across_rows(stress, depth=1)
         normals = (factor * geometry.to_space).T.take(self._block.order, axis=0)
         divergence_kernels.divergence(
-            stress, self._block.nodes._stored_layout, normals, self._block.metrics, out
+            stress, self._block.nodes._stored_layout, normals, self._block.rows_wrap, self._block.metrics, out
         )
 
     def load(self, arrays: Arrays, velocity: np.ndarray, box: np.ndarray, step: Step) -> None:
@@ -146,7 +148,8 @@ class Stiffness:
             block.metrics,
         )
         planes, lines, _ = (block.nodes.shape[axis] for axis in block.order)
-        tiling = min(block.threads, planes), lines, block._stored_layout.strides
+        bands = math.ceil(lines / max(_LEAST_BAND, _POINTS_IN_A_BAND // block.row_length))
+        tiling = min(block.threads, planes), lines, math.ceil(lines / bands), block._stored_layout.strides
         moduli = parts, table / (unit * cell**2)
         mine = stiffness_kernels.elastic_force(
             velocity, block.nodes.layout, tiling, matrices, moduli, np.ndim(box) > 0, out

@@ -16,7 +16,7 @@ from ..._values.fields import STRESS, Field
 from ...indexing import XY
 from ..body.body import Body
 from ..body.chunks import Chunk
-from ..body.flow import plastic_strain, plastic_work, start_stress
+from ..body.flow import flow_measures, plastic_strain, start_stress
 
 NORMAL = slice(XY)
 # A cell that is not yet broken keeps this much, however near to 1 its damage comes within a step.
@@ -88,7 +88,7 @@ class WeakCells:
         chunk, packed = self._chunk, self._packed
         is_whole = self._integrity > _LEAST_INTEGRITY
         self._out[:, self._cells] = np.where(is_whole, self._out[:, self._cells] + self._hidden, self._start)
-        plastic_work(chunk)[0, packed] += contract(self._hidden, plastic_strain(chunk)[:, packed])
+        flow_measures(chunk)[0, packed] += contract(self._hidden, plastic_strain(chunk)[:, packed])
         shares = shares.copy()
         shares[0, packed] *= self._integrity
         return shares

@@ -77,12 +77,12 @@ class Explicit(Stepper):
             flow.relax_explicitly(chunk)
             advection.find_moves(chunk)
             advection.advect(chunk, STRESS, start_stress(chunk))
-            self._elasticity.update_by_euler(chunk, step)
+            stress_sums = self._elasticity.update_by_euler(chunk, step)
             for field in () if flow.has_strayed(chunk) else body.state:
                 self._add_advection(chunk, field)
             self._turning.find(chunk, body.velocity, step)
             flow.turn(chunk, self._turning.turns(chunk))
-            flow.count(chunk, body.moduli[0].field)
+            flow.count(chunk, body.moduli[0].field, stress_sums)
             advection.store(chunk)
         return flow.total()
 

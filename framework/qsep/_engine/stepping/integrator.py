@@ -174,7 +174,7 @@ class Integrator:
         if quiet:
             quiet.plan(dt, move, must_catch_up)
         if self._backlog:
-            self._backlog.plan(move, must_catch_up or bool(quiet and (quiet.any_stay or quiet.lag)))
+            self._backlog.plan(move, must_catch_up or bool(quiet and (quiet.any_stay or quiet.spell.steps)))
 
     def _accept_lags(self, outcome: Outcome) -> None:
         (step, velocity, _, flowed, speed, *_), quiet = outcome, self._quiet
@@ -182,7 +182,7 @@ class Integrator:
             passed_over = quiet.stay if quiet and quiet.any_stay else None
             self._backlog.accept(step, velocity, speed, flowed.statistics.participation, passed_over)
         if quiet:
-            quiet.accept(step.length, step.length * speed, flowed.busyness)
+            quiet.accept(step.length, step.length * speed, flowed.damping, flowed.busyness)
 
     def _give_up(self, dt: float, fault: Rejected) -> None:
         """End the run as broken, if that is why no step can be taken. Otherwise raise the failure."""
@@ -303,7 +303,7 @@ class Integrator:
         while grid.remap and (shear := best_shear(grid, self.block.wraps, body.geometry.inverse)):
             if self._quiet:
                 self._quiet.end_spell()
-                if self._quiet.lag:  # The rows would be mixed, so they first wake.
+                if self._quiet.spell.steps:  # The rows would be mixed, so they first wake.
                     return
             with remapping() as others:
                 remap(body, shear, [*others, *self._backlog_arrays.values()])

@@ -37,7 +37,7 @@ from .stepper import Flowed, Parts
 class LocalUpdate:
     def __init__(self, spec: Spec, parts: Parts) -> None:
         body, self._stiffness, self._control = parts.body, parts.stiffness, parts.control
-        self._body, self._blend, self._growth = body, Blend(body), parts.growth
+        self._body, self._blend, self._growth, self._quiet = body, Blend(body), parts.growth, parts.quiet
         self._elasticities = [Elasticity(solid, body) for solid in body.solids]
         self._rota, busy_strain = Rota(body, parts.quiet), parts.quiet.most_strain if parts.quiet else 0.0
         self._flows = [Flow(spec, solid, body, busy_strain) for solid in body.solids]
@@ -58,15 +58,19 @@ class LocalUpdate:
     def _apply(self, step: Step, velocity: np.ndarray, is_repeat: bool) -> Flowed:
         body, advection, growth = self._body, self._advection, self._growth
         advection.begin(velocity, step.length, step.middle)
-        damping = [advection.checkerboard_damping(solid) for solid in body.solids]
         for flow in self._flows:
             flow.begin(step, self._stiffness.shear_cap)
         shift = self._rota.shift(step, velocity)
         for part in (advection, self._conservation, self._diffusion) if shift.is_passed_over.any() else ():
             part.pass_over(shift.is_passed_over)
+        damping = [advection.checkerboard_damping(solid, ~shift.is_passed_over) for solid in body.solids]
         with false_spin(body, step, velocity) if body.has_gaps else nullcontext(velocity[:0]) as spin:
-            for chunk, lag in shift.chunks:
-                self._update(chunk, lag, Motion(step, velocity, spin, is_repeat), damping)
+            motion = Motion(step, velocity, spin, is_repeat)
+            for chunk in shift.chunks:
+                self._update(chunk, 0.0, motion, damping)
+            for chunk in shift.waking:
+                assert self._quiet
+                self._update(chunk, self._quiet.spell.time, motion, [Damping(self._quiet.owed(damping[0].share))])
         body.check_moduli()
         statistics = reduce(FlowStatistics.beside, [flow.total() for flow in self._flows] + shift.coasted)
         usage = self._control.judge(statistics, step.length)
@@ -74,7 +78,7 @@ class LocalUpdate:
             growth.grow(step, velocity)
         self._conservation.apply()
         state = self._diffuse(statistics.fastest_rate)
-        return Flowed(statistics.within(state.get(SOLID_FRACTION.name) or 1.0), state, usage, self._flows[0].busyness)
+        return Flowed(statistics.within(state.get(SOLID_FRACTION.name) or 1.0), state, usage, damping[0].share, self._flows[0].busyness)
 
     def _update(self, chunk: Chunk, lag: float, motion: Motion, damping: list[Damping]) -> None:
         advection = self._advection
@@ -108,8 +112,8 @@ class LocalUpdate:
             midway = moduli.midway(chunk, at_start, inflow, step.end)
             if midway is not at_start:  # They follow the state.
                 elasticity.convect(chunk, motion, midway)
-            elasticity.subtract_plastic_stress(chunk, midway)
-            flow.count(chunk, midway, weak.store(shares) if weak else shares, lag)
+            stress_sums = elasticity.subtract_plastic_stress(chunk, midway)
+            flow.count(chunk, midway, stress_sums, weak.store(shares) if weak else shares, lag)
 
     def accept(self, flowed: Flowed) -> None:
         self._fastest_rate, self._ranges = flowed.statistics.fastest_rate, self._ranges_in(flowed.state)

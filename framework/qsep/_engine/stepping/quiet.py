@@ -3,12 +3,16 @@
 While a band crosses a cold glass, its front sets a step that is far shorter than the rest of the box needs. So
 for a *spell* of some steps only the *busy* rows, around the flow, have the whole local update. The *quiet*
 ones coast: they take their elastic load, and go on flowing at their last rate. When a row wakes, it is
-advected by its backlog, and the model takes it through all the time that it has missed, in one step.
+advected by its backlog, and the model takes it through all the time that it has missed, in one step. It then
+stays busy until the spell ends, so all the rows that wake in a step have missed the same time.
 
 The choice is made on a map of the whole grid's rows, so it does not depend on the ranks.
 """
 
+import base64
 import math
+import zlib
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -17,102 +21,119 @@ from ..._spec.sections import tightest_tolerance
 from ..._spec.spec import Spec, is_heterogeneous, is_second_order, may_crack, state_in
 from ..body.body import Body
 from ..body.row_map import RowMap
-from ..transport.backlog import may_defer_advection, most_reach
+from ..transport.backlog import may_defer_advection
 
-# In a spell, the most that a quiet cell's flow may take from its stress, and that the stress may change. They
-# are shares of the model's scale, for each tolerance, up to the last.
-_DROP, _CHANGE, _LOOSEST = 20.0, 20.0, 2e-3
-# A row is busy if it would reach those in so many steps.
-_STEPS_TO_DROP, _STEPS_TO_CHANGE = 12, 5
-_FEWEST_STEPS, _MOST_STEPS = 3, 16
+# For each tolerance up to the loosest, the most in a spell that a quiet cell's flow may take from its stress,
+# and that the stress may change, as shares of the model's scale. Then the most cells that anything may move.
+_DROP, _CHANGE, _REACH, _LOOSEST = 20.0, 20.0, 30.0, 2e-3
+_FEWEST_STEPS, _MOST_STEPS = 2, 12
+# The most damping of checkerboards that a row may be owed. Beyond ⅔ it would be unstable.
+_MOST_DAMPING = 0.6
 _MARGIN = 1  # The rows around a busy one that are busy too.
 _LEAST_QUIET = 0.3  # Of the rows.
-# After a spell that was cut short, as under a quick load, so many steps have none.
+# After a spell that ended as it began, as under a quick load, so many steps have none.
 _PAUSE = 8
 
 
 def may_coast(spec: Spec) -> bool:
     """Coasting is for one solid, whose state does not turn."""
     is_simple = not (is_heterogeneous(spec) or may_crack(spec) or any(field.rank for field in state_in(spec)))
-    return (
-        may_defer_advection(spec) and is_simple and is_second_order(spec) and bool(spec.plasticity.stress_scale())
-    )
+    has_scale = bool(spec.plasticity.stress_scale())
+    return may_defer_advection(spec) and is_simple and is_second_order(spec) and has_scale
+
+
+@dataclass
+class Spell:
+    """It may last for its `duration`. The rest is what the quiet rows have missed so far."""
+
+    duration: float = 0.0
+    steps: int = 0
+    time: float = 0.0
+    reach: float = 0.0
+    damping: float = 0.0
 
 
 class QuietRows:
-    """In each try at a step, `plan`. The block's rows that then `stay` quiet coast, and those that `wake` have
-    missed the time `lag`.
+    """In each try at a step, `plan`, and if `any_stay`, `heed` what coasting would do.
+
+    `stay` and `wake` have a flag for each of the block's rows.
     """
 
     def __init__(self, spec: Spec, body: Body) -> None:
         self._map, (solid,) = RowMap(body.block), body.solids
-        scale = min(tightest_tolerance(spec.time), _LOOSEST) * (solid.model.stress_scale() or 0.0)
-        self._most_change, self._most_reach = _CHANGE * scale, most_reach(spec)
+        tolerance = min(tightest_tolerance(spec.time), _LOOSEST)
+        scale = tolerance * (solid.model.stress_scale() or 0.0)
+        self._most_change, self._most_reach = _CHANGE * scale, _REACH * tolerance
         self.most_strain = _DROP * scale / (2 * solid.material.shear)
         # A quiet row's heat comes late and all at once, so it must not have had the time to spread.
         diffusivity = max((field.diffusivity for field in body.state_fields), default=0.0)
         self._longest = spec.grid.smallest_spacing**2 / (6 * diffusivity) if diffusivity else math.inf
-        # On the map: the rows that were quiet in the last step, and those that may be in the next.
-        self._were_quiet = self._may_stay = self._nowhere = np.zeros(self._map.shape, bool)
-        self._pause = 0
-        self._begin_spell(0.0)
-
-    def _begin_spell(self, duration: float) -> None:
-        self._duration, self.lag, self._steps, self._reach, self._change = duration, 0.0, 0, 0.0, 0.0
+        self.spell, self._last_damping, self._pause = Spell(), 0.0, 0
+        # On the map: the rows that coasted in the last step, and those that may in the next. Then the share
+        # of the most change that each has used.
+        self._coasted = self._may_stay = self._nowhere = np.zeros(self._map.shape, bool)
+        self._used = np.zeros(self._map.shape, np.float32)
 
     def plan(self, dt: float, move: float, must_catch_up: bool) -> None:
         """`move` is the most cells that the step is expected to move."""
-        steps = 1 if self._steps else _FEWEST_STEPS
+        spell, steps = self.spell, 1 if self.spell.steps else _FEWEST_STEPS
         is_over = (
-            self.lag + steps * dt > self._duration
-            or self._reach + steps * move > self._most_reach
-            or self._steps == _MOST_STEPS
+            spell.time + steps * dt > spell.duration
+            or spell.reach + steps * move > self._most_reach
+            or spell.damping + (steps + 1) * self._last_damping > _MOST_DAMPING
+            or spell.steps == _MOST_STEPS
         )
         self._choose(self._nowhere if is_over or must_catch_up else self._may_stay)
+        self._has_failed = False
 
     def _choose(self, staying: np.ndarray) -> None:
-        self._staying, self._was_cut_short = staying, False
-        self.stay, self.wake = self._map.own(staying), self._map.own(self._were_quiet & ~staying)
-        self.any_stay = bool(staying.any())
+        self._staying = staying if _LEAST_QUIET * staying.size <= np.count_nonzero(staying) else self._nowhere
+        self.any_stay = self._staying is not self._nowhere
+        self.stay, self.wake = self._map.own(self._staying), self._map.own(self._coasted & ~self._staying)
 
-    def allows(self, changes: np.ndarray) -> bool:
-        """Given how much the stress of each row that stays would change. If that is too much, all wake."""
-        self._changes = self._map.greatest(changes)
-        if not self._change + self._changes.max() <= self._most_change:
-            self._choose(self._nowhere)
-            self._was_cut_short = self._steps < _FEWEST_STEPS
-        return self.any_stay
+    def heed(self, changes: np.ndarray) -> None:
+        """Wake the rows whose stress would change too much, given that change for each of the block's."""
+        self._would_use = self._used + self._map.greatest((changes / self._most_change).astype(np.float32))
+        self._choose(self._staying & (self._would_use <= 1))
+        self._has_failed = not (self.any_stay or self.spell.steps)
 
-    def accept(self, dt: float, move: float, busyness: np.ndarray) -> None:
+    def owed(self, damping: float) -> float:
+        """The damping of a row that wakes, given that of the step."""
+        return min(self.spell.damping + damping, _MOST_DAMPING)
+
+    def accept(self, dt: float, move: float, damping: float, busyness: np.ndarray) -> None:
         """`busyness` is that of the block's rows, as a plastic rate."""
-        self._pause = _PAUSE if self._was_cut_short else max(self._pause - 1, 0)
         if self.any_stay:
-            self.lag, self._steps, self._reach = self.lag + dt, self._steps + 1, self._reach + move
+            last, self._used = self.spell, self._would_use
+            self.spell = Spell(
+                last.duration, last.steps + 1, last.time + dt, last.reach + move, last.damping + damping
+            )
         else:
-            self._begin_spell(min(_STEPS_TO_DROP * dt, self._longest))
-        is_busy = self._map.greatest(busyness) * self._duration > self.most_strain
-        if self.any_stay:
-            is_busy |= _STEPS_TO_CHANGE * self._changes > self._most_change
-        may_stay = ~self._map.widened(is_busy, _MARGIN)
-        if self.any_stay:
-            may_stay &= self._staying
-            self._change += float(self._changes.max(where=may_stay, initial=0.0))
-        is_worthwhile = _LEAST_QUIET <= may_stay.mean() < 1 and not self._pause
-        self._were_quiet, self._may_stay = self._staying, may_stay if is_worthwhile else self._nowhere
+            steps = min(_MOST_STEPS, self._most_reach / move if move else math.inf)
+            steps = min(steps, _MOST_DAMPING / damping if damping else math.inf)
+            self.spell, self._used = Spell(min((steps + 1) * dt, self._longest)), np.zeros_like(self._used)
+        self._last_damping, self._pause = damping, _PAUSE if self._has_failed else max(self._pause - 1, 0)
+        self._coasted, self._may_stay = self._staying, self._nowhere
+        is_busy = self._map.greatest(busyness * self.spell.duration > self.most_strain)
+        # With no flow anywhere, nothing would bound the step.
+        if 0 < np.count_nonzero(is_busy) < (1 - _LEAST_QUIET) * is_busy.size and not self._pause:
+            self._may_stay = ~self._map.widened(is_busy, _MARGIN) & (self._staying if self.any_stay else True)
 
     def end_spell(self) -> None:
         """Have all rows wake in the next step."""
         self._may_stay = self._nowhere
 
     def record(self) -> dict[str, Any]:
+        maps = np.array([self._coasted, self._may_stay, self._used], "<f4")
         return {
-            "maps": [np.packbits(each).tobytes().hex() for each in (self._were_quiet, self._may_stay)],
-            "spell": [self._duration, self.lag, self._steps, self._reach, self._change],
+            "maps": base64.b64encode(zlib.compress(maps.tobytes())).decode(),
+            "spell": asdict(self.spell),
+            "last_damping": self._last_damping,
             "pause": self._pause,
         }
 
     def restore(self, record: dict[str, Any]) -> None:
-        bits = (np.unpackbits(np.frombuffer(bytes.fromhex(each), np.uint8)) for each in record["maps"])
-        self._were_quiet, self._may_stay = (np.resize(each > 0, self._map.shape) for each in bits)
-        self._duration, self.lag, self._steps, self._reach, self._change = record["spell"]
-        self._pause = record["pause"]
+        maps = np.frombuffer(zlib.decompress(base64.b64decode(record["maps"])), "<f4")
+        coasted, may_stay, self._used = maps.reshape(3, *self._map.shape)
+        self._coasted, self._may_stay = coasted > 0, may_stay > 0
+        self.spell, self._last_damping, self._pause = Spell(**record["spell"]), record["last_damping"], record["pause"]

@@ -20,12 +20,13 @@ require_compiled(coasting_kernels)
 
 
 class Shift(NamedTuple):
-    """The `chunks` to update, each with the time that it has missed, and a flag on each other row.
+    """The `chunks` to update, those that are `waking`, and a flag on each other row.
 
     `coasted` is the flow in those, if they are quiet. Otherwise they are void.
     """
 
-    chunks: list[tuple[Chunk, float]]
+    chunks: list[Chunk]
+    waking: list[Chunk]
     is_passed_over: np.ndarray
     coasted: list[FlowStatistics]
 
@@ -41,13 +42,13 @@ class Rota:
         is_passed, waking, coasted = np.zeros(len(rows), bool), [], []
         if quiet:
             coasted = self._coast(quiet, step, velocity) if quiet.any_stay else []
-            is_passed, waking = quiet.stay, [(chunk, quiet.lag) for chunk in body.chunks.of(quiet.wake)]
+            is_passed, waking = quiet.stay, body.chunks.of(quiet.wake)
         elif body.has_voids and body.integrity is None:
             is_passed = self._clear_void()
         is_updated = ~(is_passed | quiet.wake) if quiet else ~is_passed
         if not np.array_equal(is_updated, self._is_updated):
             self._is_updated, self._chunks = is_updated, body.chunks.of(is_updated)
-        return Shift([(chunk, 0.0) for chunk in self._chunks] + waking, is_passed, coasted)
+        return Shift(self._chunks, waking, is_passed, coasted)
 
     def _coast(self, quiet: QuietRows, step: Step, velocity: np.ndarray) -> list[FlowStatistics]:
         body, block, material = self._body, self._block, self._body.solids[0].material
@@ -58,12 +59,20 @@ class Rota:
             step.length,
         )
         now, new = ((arrays[STRESS.name], arrays[PLASTIC_RATE.name]) for arrays in (body.now, body.next))
-        layout, changes = block.layout._replace(rows=block.rows[quiet.stay]), np.zeros(len(block.rows))
-        table, changes[quiet.stay] = coasting_kernels.coast(velocity, layout, law, now, *new)
-        if not quiet.allows(changes):
+
+        def coast(is_chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            table, changes = coasting_kernels.coast(velocity, block.layout_of(is_chosen), law, now, *new)
+            return summed(table), changes
+
+        planned, changes = quiet.stay, np.zeros(len(block.rows))
+        sums, changes[planned] = coast(planned)
+        quiet.heed(changes)
+        if not quiet.any_stay:
             return []
-        *stress, rate, square_rate = block.ranks.totals(summed(table)) / block.extent
-        return [FlowStatistics(to_matrix(np.array(stress)), rate=rate, square_rate=square_rate)]
+        if (is_woken := planned & ~quiet.stay).any():  # Their update will count them.
+            sums -= coast(is_woken)[0]
+        *stress, rate, square_rate = block.ranks.totals(sums) / block.extent
+        return [FlowStatistics(to_matrix(np.array(stress)), rate=rate, square_rate=max(square_rate, 0.0))]
 
     def _clear_void(self) -> np.ndarray:
         """Returns whether each row is all void."""

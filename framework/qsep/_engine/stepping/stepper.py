@@ -40,6 +40,7 @@ class Flowed(NamedTuple):
     statistics: FlowStatistics
     state: dict[str, float]
     usage: Usage = UNMEASURED
+    damping: float = 0.0  # Of checkerboards.
     busyness: np.ndarray = np.empty(0)  # Of each row.
 
 

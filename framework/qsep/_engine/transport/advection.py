@@ -51,6 +51,8 @@ class Advection:
     def __init__(self, body: Body, second_order: bool, backlog: Backlog | None = None) -> None:
         self._body, self._second_order, self._backlog = body, second_order, backlog
         self._no_depths: np.ndarray = EVERYWHERE.astype(body.block.precision)
+        # The kernel wraps the rows as it rounds them.
+        self._wraps_itself = body.block.precision is np.float32 and body.block.rows_wrap
         self._advected = [field for field in body.fields.values() if field.carriage is not Carriage.RENEWED]
 
     def begin(self, velocity: np.ndarray, dt: float, geometry: Geometry) -> None:
@@ -59,7 +61,7 @@ class Advection:
             (not self._backlog.advects, self._backlog.lead) if self._backlog else (False, 1.0)
         )
         for field in () if self._waits else self._advected:
-            self._body.fill_ghosts(self._body.now[field.name])
+            self._body.fill_ghosts(self._body.now[field.name], along_rows=not self._wraps_itself)
 
     def find_moves(self, chunk: Chunk) -> None:
         if self._waits:
@@ -74,7 +76,7 @@ class Advection:
     def _moves(self, chunk: Chunk) -> np.ndarray:
         return chunk.scratch("cells moved", Rank.VECTOR, self._body.block.precision)
 
-    def checkerboard_damping(self, solid: Solid) -> Damping:
+    def checkerboard_damping(self, solid: Solid, is_updated: np.ndarray) -> Damping:
         """The share of the stress's checkering to remove in this step.
 
         The staggered divergence is blind to a checkerboard, so a thin band that crosses the grid diagonally
@@ -86,7 +88,8 @@ class Advection:
         block, rate = self._body.block, self._body.now[solid.rate.name]
         block.fill_cells(rate, depth=1)
         shares = mixture.shares([solid]) if (mixture := self._body.mixture) and mixture.layers else EVERYWHERE
-        most = max(block.ranks.gather_all(advection_kernels.most_checkering(rate, shares, block.layout)))
+        layout = block.layout_of(is_updated)
+        most = max(block.ranks.gather_all(advection_kernels.most_checkering(rate, shares, layout)))
         time = self._dt * (self._backlog.steps if self._backlog else 1)
         return Damping(min(_DAMPING_PER_STRAIN * time * most, _MOST_DAMPING), shares)
 
@@ -110,7 +113,7 @@ class Advection:
         with self._body.workspace.field(1, precision) as rounded:
             nearby, around = (whole, _NO_ROWS) if whole.dtype == precision else (rounded, chunk.surroundings)
             arrays = whole, nearby, self._moves(chunk), depths
-            advection_kernels.advect(arrays, around, chunk.layout, bounds, damping.share, self._second_order, out)
+            advection_kernels.advect(arrays, (around, self._wraps_itself, self._body.block.threads), chunk.layout, bounds, damping.share, self._second_order, out)
         return out
 
     def store(self, chunk: Chunk, lag: float = 0.0) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from qsep._base.cell_algebra import matrix_like, put_vector, times, vector_at, vector_sum
 from qsep._base.cell_metrics import SCALES, each_times, metric_at, ones_like
-from qsep._base.row_sums import groups_in, keep_greater, part_of_row, row_max, rows_in
+from qsep._base.row_sums import groups_in, keep_greater, part_of_row, row_max, rows_in, share_of
 from qsep._base.stencil import centre_velocity, second_differences
 from qsep.indexing import XX, YY, ZZ, at, clip, like, put, ratio
 
@@ -20,9 +20,7 @@ STRIDES = 0
 DAMPING = 1
 BOUNDS = 2
 SECOND_ORDER = 3
-# In points: how far the stencil reaches along a row, and a cache line of doubles.
-GHOSTS = 2
-LINE = 8
+GHOSTS = 2  # At each end of a row.
 
 
 def _centre_cell(w: np.ndarray, i: int, strides: tuple, matrix: tuple, packed: np.ndarray, p: int) -> None:
@@ -207,21 +205,34 @@ def _advect_row(
                 _arrive(f, row, law, k, -_loss(lines, k), packed)
 
 
-def _round(f: np.ndarray, c: int, rows: np.ndarray, n: int, rounded: np.ndarray) -> None:
-    """With their ghosts, in whole cache lines."""
-    length = LINE * ((n + GHOSTS - 1) // LINE + 2)
+def _round(f: np.ndarray, c: int, rows: np.ndarray, wrap: bool, n: int, rounded: np.ndarray) -> None:
     # omp parallel for schedule(static)
     for r in range(len(rows)):
-        start = rows[r] - LINE
+        start = rows[r]
         # omp simd
-        for k in range(length):
+        for k in range(n):
             put(rounded, 0, start + k, at(f, c, start + k))
+        for k in range(GHOSTS):
+            put(rounded, 0, start + n + k, at(f, c, start + k + (0 if wrap else n)))
+            put(rounded, 0, start - GHOSTS + k, at(f, c, start - GHOSTS + k + (n if wrap else 0)))
 
 
-# pythran export advect((float64[:,:] order(C), real[:,:] order(C), real[:,:] order(C), real[:,:] order(C)), int64[:], (int64[:], int, (int, int, int)), (float, float), float, bool, float64[:,:] order(C))
+def _advect_rows(arrays: tuple, components: tuple, layout: tuple, own: range, law: tuple, packed: np.ndarray) -> None:
+    (f, nearby, moves, factors), (rows, n, _) = arrays, layout
+    lines, strength = np.empty((LINES, n), nearby.dtype), +law[DAMPING]
+    lines[DAMPINGS] = strength
+    for r in own:
+        if factors.size:
+            # omp simd
+            for k in range(n):
+                put(lines, DAMPINGS, k, strength * at(factors, 0, r * n + k))
+        _advect_row(f, nearby, moves, (components[0], components[1], rows[r], r * n), law, lines, packed)
+
+
+# pythran export advect((float64[:,:] order(C), real[:,:] order(C), real[:,:] order(C), real[:,:] order(C)), (int64[:], bool, int), (int64[:], int, (int, int, int)), (float, float), float, bool, float64[:,:] order(C))
 def advect(
     arrays: tuple,
-    surroundings: np.ndarray,
+    surroundings: tuple,
     layout: tuple,
     bounds: tuple,
     damping: float,
@@ -231,25 +242,18 @@ def advect(
     """Move some rows of each component of f, less `damping` times its checkering.
 
     `arrays` are f, the field `nearby` from which its change is found, the packed moves in cells, and packed
-    factors of the damping, if any. With no `surroundings`, `nearby` is f itself. Otherwise it is a scalar's
-    scratch, into which those rows of each component are rounded in turn.
+    factors of the damping, if any. The `surroundings` are some rows, whether to wrap them rather than read
+    their ghosts, and the threads. With no such rows, `nearby` is f itself. Otherwise it is a scalar's scratch, into which those rows of
+    each component are rounded in turn.
     """
-    (f, nearby, moves, factors), (rows, n, strides) = arrays, layout
-    strength = like(nearby[0, 0], damping)
-    law = (strides, strength, bounds, second_order)
-    for c in range(f.shape[0]):
-        _round(f, c, surroundings, n, nearby)
+    law = (layout[2], like(arrays[1][0, 0], damping), bounds, second_order)
+    (around, wrap, threads), count = surroundings, len(layout[0])
+    for c in range(packed.shape[0]):
+        _round(arrays[0], c, around, wrap, layout[1], arrays[1])
+        components = (c, 0 if around.size else c)
         # omp parallel for schedule(static)
-        for group in range(groups_in(rows)):
-            lines = np.empty((LINES, n), nearby.dtype)
-            lines[DAMPINGS] = strength
-            for r in rows_in(group, rows):
-                if factors.size:
-                    # omp simd
-                    for k in range(n):
-                        put(lines, DAMPINGS, k, strength * at(factors, 0, r * n + k))
-                row = (c, 0 if surroundings.size else c, rows[r], r * n)
-                _advect_row(f, nearby, moves, row, law, lines, packed)
+        for thread in range(threads):
+            _advect_rows(arrays, components, layout, share_of(count, thread, threads), law, packed)
 
 
 def _lesser(a: float, b: float, c: float) -> float:
@@ -310,8 +314,8 @@ def _most_checkering_in(group: int, f: np.ndarray, shares: np.ndarray, layout: t
 # pythran export most_checkering(float64[:,:] order(C), float64[:,:] order(C), (int64[:], int, (int, int, int)))
 def most_checkering(f: np.ndarray, shares: np.ndarray, layout: tuple) -> float:
     """The most of a scalar field, times each cell's depth in a solid. Its shares are empty if it fills the box."""
-    most = np.empty(groups_in(layout[0]))
+    most = np.zeros(groups_in(layout[0]) + 1)
     # omp parallel for schedule(static)
-    for group in range(len(most)):
+    for group in range(len(most) - 1):
         most[group] = _most_checkering_in(group, f, shares, layout)
     return most.max()

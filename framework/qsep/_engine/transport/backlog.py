@@ -30,10 +30,6 @@ def may_defer_advection(spec: Spec) -> bool:
     return spec.time.scheme == "implicit" and math.prod(spec.grid.cells) >= _FEWEST_CELLS
 
 
-def most_reach(spec: Spec) -> float:
-    return min(_REACH_PER_TOLERANCE * tightest_tolerance(spec.time), _MOST_REACH)
-
-
 class Backlog:
     """`displacement` is how far each cell's material has moved, less how far its fields have.
 
@@ -43,7 +39,7 @@ class Backlog:
 
     def __init__(self, spec: Spec, body: Body) -> None:
         self._body = body
-        self._most_reach = most_reach(spec)
+        self._most_reach = min(_REACH_PER_TOLERANCE * tightest_tolerance(spec.time), _MOST_REACH)
         self.displacement = body.block.field(Rank.VECTOR.size, body.block.precision)
         # Since the last advection: a bound on the cells moved, and the steps that were not advected.
         self._reach, self._skipped, self.is_empty = 0.0, 0, True
@@ -68,7 +64,7 @@ class Backlog:
         layout = block.layout
         if quiet is not None:
             block.clear_rows(self.displacement, ~quiet)
-            layout, left = layout._replace(rows=block.rows[quiet]), 1.0
+            layout, left = block.layout_of(quiet), 1.0
         if left:
             weights = 0.0 if self.is_empty else left, left * step.length
             advection_kernels.add_displacement(velocity, layout, weights, self.displacement)
