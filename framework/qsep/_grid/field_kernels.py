@@ -48,6 +48,21 @@ def row_maxima(field: np.ndarray, rows: np.ndarray, n: int) -> np.ndarray:
     return most
 
 
+# pythran export rows_around(int64[:], int64[:], int)
+def rows_around(rows: np.ndarray, offsets: np.ndarray, pitch: int) -> np.ndarray:
+    """Where the rows at some offsets from these start, each once, in the order in which they are first met."""
+    least = rows.min() + offsets.min()
+    is_found = np.zeros((rows.max() + offsets.max() - least) // pitch + 1, np.bool_)
+    found, count, steps = np.empty(len(rows) * len(offsets), np.int64), 0, offsets // pitch
+    for start in rows:
+        row = (start - least) // pitch
+        for step in steps:
+            if not is_found[row + step]:
+                is_found[row + step], found[count] = True, start + step * pitch
+                count += 1
+    return found[:count].copy()
+
+
 # pythran export wrap_rows(real[:,:] order(C), int64[:], int)
 def wrap_rows(field: np.ndarray, rows: np.ndarray, n: int) -> None:
     """Fill the two ghosts at each end of every row from its other end."""

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import defaultdict
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +11,7 @@ from ..._base.cell_metrics import AREAS, SCALES
 from ..._base.row_sums import GROUP
 from ..._grid import field_kernels
 from ..._grid.block import Block
-from ..._grid.layout import aligned_zeros
+from ..._grid.layout import Layout, aligned_zeros, row_pitch
 from ..._grid.partition import GHOSTS
 from ..._values.fields import Field, Rank
 
@@ -23,6 +24,20 @@ _STENCIL = np.array(
 )
 
 
+class _Scratch:
+    """The memory that the chunks of a block share, with room for so many cells."""
+
+    def __init__(self, cells: int) -> None:
+        self._cells, self._buffers = cells, dict[str, np.ndarray]()
+        # By a chunk's cells, the arrays that it has asked for. Chunks come and go, but their sizes recur.
+        self.arrays = defaultdict[int, dict[str, np.ndarray]](dict)
+
+    def array(self, name: str, components: int, cells: int, dtype: type) -> np.ndarray:
+        if name not in self._buffers:
+            self._buffers[name] = aligned_zeros(components * self._cells, dtype)
+        return self._buffers[name][: components * cells].reshape(components, cells)
+
+
 class Chunk:
     """Some rows of a block, and packed arrays for them: (components, cells), with no ghosts.
 
@@ -30,18 +45,15 @@ class Chunk:
     `numbers` are its rows' places among the block's.
     """
 
-    def __init__(self, block: Block, numbers: np.ndarray, buffers: dict[str, np.ndarray]) -> None:
-        self._block, self.numbers, self._buffers = block, numbers, buffers
-        self.layout = block.layout._replace(rows=block.rows[numbers])
-        self._arrays: dict[str, np.ndarray] = {}
-        self._packed_rows = block.row_length * np.arange(len(numbers))
+    def __init__(self, block: Block, numbers: np.ndarray, scratch: _Scratch) -> None:
+        self._block, self.numbers, self._scratch = block, numbers, scratch
+        self.layout = Layout(block.rows[numbers], block.row_length, block.strides)
+        self._cells = len(numbers) * block.row_length
+        self._arrays, self._packed_rows = scratch.arrays[self._cells], np.arange(0, self._cells, block.row_length)
 
     def scratch(self, name: str, rank: Rank, dtype: type = np.float64) -> np.ndarray:
         if name not in self._arrays:
-            size = rank.size * len(self.numbers) * self.layout.row_length
-            if len(self._buffers.get(name, ())) < size:
-                self._buffers[name] = aligned_zeros(size, dtype)
-            self._arrays[name] = self._buffers[name][:size].reshape(rank.size, -1)
+            self._arrays[name] = self._scratch.array(name, rank.size, self._cells, dtype)
         return self._arrays[name]
 
     def of(self, field: Field) -> np.ndarray:
@@ -67,8 +79,8 @@ class Chunk:
     @cached_property
     def surroundings(self) -> np.ndarray:
         """Where its rows start, and those around them, in the order in which advection first reads them."""
-        starts = np.add.outer(self.layout.rows, _STENCIL @ self._block._stored_layout.strides[:2]).ravel()
-        return starts[np.sort(np.unique(starts, return_index=True)[1])]
+        offsets = _STENCIL @ self._block._stored_layout.strides[:2]
+        return field_kernels.rows_around(self.layout.rows, offsets, row_pitch(self.layout.row_length))
 
 
 def _keep_temporaries_mapped(chunk_cells: int) -> None:
@@ -88,14 +100,17 @@ class Chunks:
     """
 
     def __init__(self, block: Block) -> None:
-        self._block, self._buffers, self._threads = block, dict[str, np.ndarray](), max(2, block.threads)
+        self._block, self._threads = block, max(2, block.threads)
+        self._most_groups = max(1, _CELLS_FOR_A_THREAD // (GROUP * block.row_length))
+        most_cells = min(self._threads * self._most_groups * GROUP, len(block.rows)) * block.row_length
+        self._scratch = _Scratch(most_cells)
         numbers = np.arange(len(block.rows)).reshape(block.shape[block.order[0]], -1)
         planes, lines = numbers.shape
         slabs = np.array_split(numbers, 2 * math.ceil(planes / _SLAB_PLANES / 2))
         bands = (band for slab in slabs for band in np.array_split(slab, math.ceil(lines / _BAND_ROWS), 1))
         self._way = np.concatenate([band.ravel() for band in bands])
         self.of_all = self.of(np.ones(numbers.size, bool))
-        _keep_temporaries_mapped(len(self.of_all[0].numbers) * block.row_length)
+        _keep_temporaries_mapped(most_cells)
 
     def of(self, is_chosen: np.ndarray) -> list[Chunk]:
         """`is_chosen` has a flag for each of the block's rows."""
@@ -103,12 +118,11 @@ class Chunks:
             return []
         numbers, threads = self._way[is_chosen[self._way]], self._threads
         groups = math.ceil(len(numbers) / GROUP)
-        most_groups = max(1, _CELLS_FOR_A_THREAD // (GROUP * self._block.row_length))
         stretch = math.ceil(groups / threads)
         # Chunks of one size leave each line of their packed arrays with one thread.
-        part = GROUP * math.ceil(stretch / math.ceil(stretch / most_groups))
+        part = GROUP * math.ceil(stretch / math.ceil(stretch / self._most_groups))
         stretches = np.split(numbers, GROUP * stretch * np.arange(1, threads))
         return [
-            Chunk(self._block, np.concatenate([each[first : first + part] for each in stretches]), self._buffers)
+            Chunk(self._block, np.concatenate([each[first : first + part] for each in stretches]), self._scratch)
             for first in range(0, len(stretches[0]), part)
         ]

@@ -25,7 +25,7 @@ from ..transport.backlog import may_defer_advection
 
 # For each tolerance up to the loosest, the most in a spell that a quiet cell's flow may take from its stress,
 # and that the stress may change, as shares of the model's scale. Then the most cells that anything may move.
-_DROP, _CHANGE, _REACH, _LOOSEST = 20.0, 20.0, 30.0, 2e-3
+_DROP, _CHANGE, _REACH, _LOOSEST = 20.0, 15.0, 20.0, 2e-3
 _FEWEST_STEPS, _MOST_STEPS = 2, 12
 # The most damping of checkerboards that a row may be owed. Beyond ⅔ it would be unstable.
 _MOST_DAMPING = 0.6
