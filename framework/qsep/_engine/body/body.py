@@ -1,8 +1,7 @@
 """The body: the solids in one block of the grid, their fields, and the means over them."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -30,7 +29,6 @@ from ..._values.fields import (
 )
 from ..._values.state import StateField
 from ..step import Geometry, Rejected
-from . import mixture_kernels
 from .chunks import Chunks
 from .mixture import Mixture
 from .moduli import MODULI_COMPONENTS, Moduli
@@ -228,25 +226,6 @@ class Body:
         return to_matrix(
             np.sum([self.mixture.box_mean(arrays[s.stress.name], [s]) for s in self.solids], axis=0)
         )
-
-    @contextmanager
-    def borne_stress(self, arrays: Arrays) -> Iterator[tuple[np.ndarray, np.ndarray, float, float]]:
-        """Σ f σ, which is what the cells of a mixture bear: the field, its mean and its rms.
-
-        The last is the rms again, but as if every cell had the finest one's volume.
-        """
-        assert self.mixture
-        with self.workspace.field(Rank.TENSOR.size) as borne:
-            mine = self.mixture.add_up(
-                [(solid, arrays[solid.stress.name]) for solid in self.solids], 1.0, borne
-            )
-            by_count = mine[1].sum()
-            if self.block.is_graded:
-                mine = np.array(mixture_kernels.weighted_sums(borne, self.block.volumes, self.block.layout))
-            *means, squares, by_count = (
-                self.block.ranks.totals(np.r_[mine[0], mine[1].sum(), by_count]) / self.block.extent
-            )
-            yield borne, to_matrix(np.array(means)), math.sqrt(squares), math.sqrt(by_count)
 
     def extend(self, arrays: Arrays) -> None:
         """Copy each solid's values one cell beyond its surface, for the stencils that reach there."""

@@ -99,7 +99,7 @@ class Mixture:
                 bearing_kernels.take_over(kept, given, layout, self.bearing[solid.number, None])
 
     def add_product(self, field: np.ndarray, shares: np.ndarray, out: np.ndarray, add: bool = False) -> None:
-        mixture_kernels.add_weighted(field, shares, 1.0, self._block.layout, add, out)
+        mixture_kernels.add_weighted(field, shares, self._block.layout, add, out)
 
     def _fill_ghosts(self, shares: np.ndarray) -> None:
         self._block.fill_cells(shares, depth=1)
@@ -160,16 +160,10 @@ class Mixture:
         self._fill_field_ghosts(field, 1)
         bearing_kernels.extend(field, self._together(self.kept, solids), self._block._stored_layout, clear)
 
-    def add_up(self, parts: Sequence[tuple[Solid, np.ndarray]], factor: float, out: np.ndarray) -> np.ndarray:
-        """out = factor × the sum of some solids' fields, each times what it bears.
-
-        Returns this rank's sums of each component, and of its square, as two rows.
-        """
+    def add_up(self, parts: Sequence[tuple[Solid, np.ndarray]], out: np.ndarray) -> None:
+        """out = the sum of some solids' fields, each times what it bears."""
         for count, (solid, field) in enumerate(parts):
-            moments = mixture_kernels.add_weighted(
-                field, self.shares([solid]), float(factor), self._block.layout, count > 0, out
-            )
-        return np.array(moments)
+            self.add_product(field, self.shares([solid]), out, add=count > 0)
 
     def mean_in_cells(self, fields: Sequence[np.ndarray], out: np.ndarray) -> None:
         """The mean over the solids of a field of each, and zero in a void. Its box mean is what they bear."""
@@ -196,7 +190,7 @@ class Mixture:
     def box_mean(self, field: np.ndarray, solids: Sequence[Solid]) -> np.ndarray:
         """The mean of each component, with zero where these solids are not."""
         block = self._block
-        mine, _ = mixture_kernels.weighted_sums(field, self.amounts(solids), block.layout)
+        mine = mixture_kernels.weighted_sums(field, self.amounts(solids), block.layout)
         return block.ranks.totals(mine) / block.extent
 
     def _means(self, name: str, fields: Sequence[np.ndarray]) -> np.ndarray:

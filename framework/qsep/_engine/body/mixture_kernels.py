@@ -48,79 +48,41 @@ def clear_outside(packed: np.ndarray, shares: np.ndarray) -> None:
                     _clear_cell(packed, shares, c, p)
 
 
-def _put_and_count(value: float, out: np.ndarray, c: int, i: int, lines: np.ndarray, k: int) -> None:
-    put(out, c, i, value)
-    put(lines, 0, k, at(lines, 0, k) + value)
-    put(lines, 1, k, at(lines, 1, k) + value * value)
-
-
-def _add_weighted_in(
-    group: int, field: np.ndarray, c: int, shares: np.ndarray, law: tuple, layout: tuple, out: np.ndarray
-) -> tuple:
-    (factor, keep), rows, n = law, layout[0], layout[1]
-    lines = np.zeros((2, n))
-    for r in rows_in(group, rows):
-        start = rows[r]
-        if keep:
-            # omp simd
-            for k in range(n):
-                added = factor * at(shares, 0, start + k) * at(field, c, start + k)
-                _put_and_count(at(out, c, start + k) + added, out, c, start + k, lines, k)
-        else:
-            # omp simd
-            for k in range(n):
-                added = factor * at(shares, 0, start + k) * at(field, c, start + k)
-                _put_and_count(added, out, c, start + k, lines, k)
-    return row_sum(lines, 0, 0, n), row_sum(lines, 1, 0, n)
-
-
-# pythran export add_weighted(float64[:,:] order(C), float64[:,:] order(C), float, (int64[:], int, (int, int, int)), bool, float64[:,:] order(C))
-def add_weighted(
-    field: np.ndarray, shares: np.ndarray, factor: float, layout: tuple, keep: bool, out: np.ndarray
-) -> tuple:
-    """out = factor × shares × field, or with `keep` that is added to it.
-
-    Returns the sum of each component of `out`, and that of its squares.
-    """
-    shape = groups_in(layout[0]), field.shape[0]
-    sums, squares = np.empty(shape), np.empty(shape)
-    # omp parallel for schedule(static)
-    for group in range(len(sums)):
-        for c in range(field.shape[0]):
-            total, square = _add_weighted_in(group, field, c, shares, (factor, keep), layout, out)
-            put(sums, group, c, total)
-            put(squares, group, c, square)
-    return sums.sum(axis=0), squares.sum(axis=0)
-
-
-def _count_weighted(value: float, weight: float, lines: np.ndarray, k: int) -> None:
-    put(lines, 0, k, at(lines, 0, k) + weight * value)
-    put(lines, 1, k, at(lines, 1, k) + weight * value * value)
-
-
-def _weighted_sums_in(group: int, field: np.ndarray, c: int, shares: np.ndarray, layout: tuple) -> tuple:
+# pythran export add_weighted(float64[:,:] order(C), float64[:,:] order(C), (int64[:], int, (int, int, int)), bool, float64[:,:] order(C))
+def add_weighted(field: np.ndarray, shares: np.ndarray, layout: tuple, keep: bool, out: np.ndarray) -> None:
+    """out = shares × field, or with `keep` that is added to it."""
     rows, n, _ = layout
-    lines = np.zeros((2, n))
-    for r in rows_in(group, rows):
+    # omp parallel for schedule(static)
+    for r in range(len(rows)):
         start = rows[r]
-        # omp simd
-        for k in range(n):
-            _count_weighted(at(field, c, start + k), at(shares, 0, start + k), lines, k)
-    return row_sum(lines, 0, 0, n), row_sum(lines, 1, 0, n)
+        for c in range(field.shape[0]):
+            if keep:
+                # omp simd
+                for i in range(start, start + n):
+                    put(out, c, i, at(out, c, i) + at(shares, 0, i) * at(field, c, i))
+            else:
+                # omp simd
+                for i in range(start, start + n):
+                    put(out, c, i, at(shares, 0, i) * at(field, c, i))
 
 
 # pythran export weighted_sums(float64[:,:] order(C), float64[:,:] order(C), (int64[:], int, (int, int, int)))
-def weighted_sums(field: np.ndarray, shares: np.ndarray, layout: tuple) -> tuple:
-    """Of each component, and of its square."""
-    shape = groups_in(layout[0]), field.shape[0]
-    sums, squares = np.empty(shape), np.empty(shape)
+def weighted_sums(field: np.ndarray, shares: np.ndarray, layout: tuple) -> np.ndarray:
+    """Of each component."""
+    rows, n, _ = layout
+    sums = np.empty((groups_in(rows), field.shape[0]))
     # omp parallel for schedule(static)
     for group in range(len(sums)):
+        lines = np.zeros((field.shape[0], n))
+        for r in rows_in(group, rows):
+            start = rows[r]
+            for c in range(field.shape[0]):
+                # omp simd
+                for k in range(n):
+                    put(lines, c, k, at(lines, c, k) + at(shares, 0, start + k) * at(field, c, start + k))
         for c in range(field.shape[0]):
-            total, square = _weighted_sums_in(group, field, c, shares, layout)
-            put(sums, group, c, total)
-            put(squares, group, c, square)
-    return sums.sum(axis=0), squares.sum(axis=0)
+            put(sums, group, c, row_sum(lines, c, 0, n))
+    return sums.sum(axis=0)
 
 
 def _mass_cell(stress: np.ndarray, moduli: np.ndarray, shares: np.ndarray, i: int, m: int) -> float:

@@ -12,8 +12,9 @@ from ..body import stress_kernels
 from ..body.body import Arrays, Body
 from ..body.moduli import MODULI_COMPONENTS
 from ..step import Geometry, Step
-from . import divergence_kernels, stiffness_kernels
+from . import borne_kernels, divergence_kernels, stiffness_kernels
 
+require_compiled(borne_kernels)
 require_compiled(divergence_kernels)
 require_compiled(stiffness_kernels)
 
@@ -45,6 +46,10 @@ class Stiffness:
         self._mixed_moduli, self._in_cracks = body.block.field(0), list[np.ndarray]()
         self.reference, self.softest = materials[0], min(materials, key=lambda each: each.shear)
         self.shear_cap, self._matrix, self._record = math.inf, self.reference.stiffness, dict[str, Any]()
+        planes, lines, _ = (body.block.nodes.shape[axis] for axis in body.block.order)
+        bands = math.ceil(lines / max(_LEAST_BAND, _POINTS_IN_A_BAND // body.block.row_length))
+        threads, strides = min(body.block.threads, planes), body.block._stored_layout.strides
+        self._tiling = threads, lines, math.ceil(lines / bands), strides
         # Of a uniform body: each row's greatest tr σ, as the last `load` left it.
         self.row_traces: np.ndarray | None = None
 
@@ -91,10 +96,28 @@ class Stiffness:
     def force(self, stress: np.ndarray, geometry: Geometry, factor: float, out: np.ndarray) -> None:
         """out = factor ∇·σ, at the nodes."""
         self._block.fill_across_rows(stress, depth=1)
-        normals = (factor * geometry.to_space).T.take(self._block.order, axis=0)
+        normals = self._normals(factor * geometry.to_space)
         divergence_kernels.divergence(
             stress, self._block.nodes._stored_layout, normals, self._block.rows_wrap, self._block.metrics, out
         )
+
+    def borne_force(
+        self, arrays: Arrays, geometry: Geometry, factor: float, out: np.ndarray
+    ) -> tuple[np.ndarray, float, float]:
+        """The same of Σ f σ, which is what the cells of a mixture bear. Returns its mean and its rms.
+
+        The last is the rms again, but as if every cell had the finest one's volume.
+        """
+        block, stresses = self._block, self._body.stresses(arrays)
+        for stress in stresses:
+            block.fill_cells(stress, depth=1)
+        given, normals = (stresses, self._body.bearing, block.metrics), self._normals(factor * geometry.to_space)
+        mine = borne_kernels.borne_force(given, block.nodes.layout, self._tiling, normals, out)
+        *means, squares, by_count = block.ranks.totals(mine) / block.extent
+        return to_matrix(np.array(means)), math.sqrt(squares), math.sqrt(by_count)
+
+    def _normals(self, to_space: np.ndarray) -> np.ndarray:
+        return to_space.T.take(self._block.order, axis=0)
 
     def load(self, arrays: Arrays, velocity: np.ndarray, box: np.ndarray, step: Step) -> None:
         """Add C : (Δt ∇w + box) to each solid's stress. The velocity needs its ghosts."""
@@ -115,7 +138,7 @@ class Stiffness:
         if varying and body.mixture:
             if not self._mixed_moduli.size:
                 self._mixed_moduli = self._block.field(MODULI_COMPONENTS)
-            body.mixture.add_up(varying, 1.0, self._mixed_moduli)
+            body.mixture.add_up(varying, self._mixed_moduli)
             self._block.fill_cells(self._mixed_moduli, depth=1)
             if body.integrity is not None:
                 self._in_cracks = [(body.mixture.shares(body.solids) - body.unbroken_shares())[0]]
@@ -144,15 +167,12 @@ class Stiffness:
         matrices = (
             to_space,
             np.zeros((3, 3)) + cell * box,
-            -to_space.T.take(block.order, axis=0),
+            self._normals(-to_space),
             block.metrics,
         )
-        planes, lines, _ = (block.nodes.shape[axis] for axis in block.order)
-        bands = math.ceil(lines / max(_LEAST_BAND, _POINTS_IN_A_BAND // block.row_length))
-        tiling = min(block.threads, planes), lines, math.ceil(lines / bands), block._stored_layout.strides
         moduli = parts, table / (unit * cell**2)
         mine = stiffness_kernels.elastic_force(
-            velocity, block.nodes.layout, tiling, matrices, moduli, np.ndim(box) > 0, out
+            velocity, block.nodes.layout, self._tiling, matrices, moduli, np.ndim(box) > 0, out
         )
         block.zero_walls(out)
         *stress, power = block.ranks.totals(mine) * (unit / block.extent)

@@ -4,8 +4,9 @@ import numpy as np
 
 from qsep._base.cell_algebra import hooke, inner, matrix_like, matrix_sum, put_tensor, vector_at
 from qsep._base.cell_metrics import VOLUME, to_space_in
-from qsep._base.row_divergence import LEAD, divergence_of_row, new_halves
-from qsep._base.row_sums import LANES, add_row, row_sum
+from qsep._base.plane_sweep import CELLS, NODES, add_totals, divergence_of_run, longest_run, new_sums, new_tile, runs_of
+from qsep._base.row_divergence import new_halves
+from qsep._base.row_sums import add_row
 from qsep._base.stencil import velocity_gradient
 from qsep.indexing import at, like, put
 
@@ -50,8 +51,9 @@ def _graded_stress_cell(
     _stress_cell(w, row, k, to_space_in(metrics, start + k, to_space), moduli, tile)
 
 
-def _stress_of_run(w: np.ndarray, row: tuple, count: int, metrics: np.ndarray, moduli: np.ndarray, tile: np.ndarray) -> None:
-    _, _, (_, to_space, _) = row
+def _stress_of_run(w: np.ndarray, cells: tuple, law: tuple, metrics: np.ndarray, moduli: np.ndarray, tile: np.ndarray) -> None:
+    start, count, first = cells
+    row = (start, first, law)
     if metrics.size:
         # omp simd
         for k in range(count):
@@ -59,7 +61,7 @@ def _stress_of_run(w: np.ndarray, row: tuple, count: int, metrics: np.ndarray, m
     else:
         # omp simd
         for k in range(count):
-            _stress_cell(w, row, k, to_space, moduli, tile)
+            _stress_cell(w, row, k, law[1], moduli, tile)
 
 
 def _power_cell(w: np.ndarray, force: np.ndarray, i: int, lines: np.ndarray, k: int) -> None:
@@ -76,44 +78,23 @@ def _add_by_volume(tile: np.ndarray, c: int, row: tuple, metrics: np.ndarray, li
         put(lines, c, k, at(lines, c, k) + at(tile, c, first + k) * at(metrics, VOLUME, start + k))
 
 
-def _sweep(
-    thread: int, w: np.ndarray, layout: tuple, tiling: tuple, law: tuple, out: np.ndarray, sums: np.ndarray
-) -> None:
-    """A whole field of σ would add a fifth to the memory.
-
-    So each thread sweeps its planes a band at a time, with σ in a tile of two planes, which take turns. A
-    band's rows are one run of points, ghosts and all, since a short row would mostly be the start of a loop.
-    """
-    (rows, n, strides), (threads, lines, band, (plane_step, line_step, back)) = layout, tiling
-    parts, table, (to_space, box, normals), sum_stress, metrics = law
-    # In whole vectors, and odd, so that the components do not compete for the same cache sets.
-    most = LANES * ((band * line_step + n + LEAD) // LANES + 1 | 1)
-    tile, moduli, halves = np.zeros((6, 2 * most + LANES), w.dtype), np.empty((2, most), w.dtype), new_halves(w, most)
-    planes, totals = len(rows) // lines, np.empty((POWER + 1, n))
-    low, high = planes * thread // threads, planes * (thread + 1) // threads
-    for first_line in range(0, lines, band):
-        own_lines = min(band, lines - first_line)
-        count, lead = (own_lines - 1) * line_step + n, line_step + LEAD
-        for plane in range(low - 1, high):
-            start, turn = rows[0] + plane * plane_step + first_line * line_step, (plane + 2) % 2
-            _moduli_of_run(parts, table, start - lead, lead + count, moduli)
-            _stress_of_run(w, (start - lead, turn * most, (strides, to_space, box)), lead + count, metrics, moduli, tile)
-            if plane < low:
-                continue
-            first, in_tile = turn * most + lead, ((2 * turn - 1) * most if plane_step else 0, line_step, back)
-            run = (first, start, count, (plane_step, line_step, back))
-            divergence_of_row(tile, run, (in_tile, normals), False, metrics, halves, out)
-            for c in range(0 if sum_stress else POWER, POWER + 1):
-                for k in range(n):
-                    put(totals, c, k, 0.0)
-                for line in range(own_lines):
-                    if c == POWER:
-                        # omp simd
-                        for k in range(n):
-                            _power_cell(w, out, start + line * line_step + k, totals, k)
-                    else:
-                        _add_by_volume(tile, c, (first + line * line_step, start + line * line_step), metrics, totals)
-                sums[plane, c] += row_sum(totals, c, 0, n)
+def _sweep(thread: int, w: np.ndarray, layout: tuple, tiling: tuple, law: tuple, out: np.ndarray, sums: np.ndarray) -> None:
+    (parts, table), cell_law, normals, sum_stress, metrics = law
+    tile, most, strides = new_tile(layout, tiling, w), longest_run(layout, tiling), tiling[3]
+    moduli, halves, lines = np.empty((2, most), w.dtype), new_halves(w, most), np.zeros((POWER + 1, layout[1]))
+    for run in runs_of(thread, layout, tiling):
+        _moduli_of_run(parts, table, run[CELLS][0], run[CELLS][1], moduli)
+        _stress_of_run(w, run[CELLS], cell_law, metrics, moduli, tile)
+        divergence_of_run(tile, run, strides, normals, metrics, halves, out)
+        start, first, rows = run[NODES]
+        for row in range(rows):
+            along = row * strides[1]
+            # omp simd
+            for k in range(lines.shape[1]):
+                _power_cell(w, out, start + along + k, lines, k)
+            for c in range(POWER if sum_stress else 0):
+                _add_by_volume(tile, c, (first + along, start + along), metrics, lines)
+        add_totals(lines, run, sums)
 
 
 # pythran export elastic_force(real[:,:] order(C), (int64[:], int, (int, int, int)), (int, int, int, (int, int, int)), (float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C)), (float64[:,:] order(C) list, float64[:,:] order(C)), bool, real[:,:] order(C))
@@ -128,12 +109,11 @@ def elastic_force(
 ) -> np.ndarray:
     """out = ∇·σ, with σ = C : (∇w + box). Returns the sums of σ if asked, and that of w·out.
 
-    λ and μ are the first line of a table, plus each later line times a scalar field. The tiling is
-    the threads, the rows of a plane and of a band, and the strides in storage order.
+    λ and μ are the first line of a table, plus each later line times a scalar field.
     """
-    (to_space, box, normals, metrics), (parts, table), real = motion, moduli, w[0, 0]
-    matrices = (matrix_like(real, to_space), matrix_like(real, box), matrix_like(real, normals))
-    law, sums = (parts, table, matrices, sum_stress, metrics), np.zeros((len(layout[0]) // tiling[1], POWER + 1))
+    (to_space, box, normals, metrics), real = motion, w[0, 0]
+    cell_law = (layout[2], matrix_like(real, to_space), matrix_like(real, box))
+    law, sums = (moduli, cell_law, matrix_like(real, normals), sum_stress, metrics), new_sums(layout, tiling, POWER + 1)
     # omp parallel for schedule(static)
     for thread in range(tiling[0]):
         _sweep(thread, w, layout, tiling, law, out, sums)
