@@ -45,15 +45,18 @@ GCC_FLAGS = [
     "-D__FAST_MATH__",
 ]
 # For a module that has the line `# build: prefetch`. The parameters have g++ do so in every loop.
-PREFETCH, PREFETCH_FLAGS = re.compile(r"^# build: prefetch$", re.MULTILINE), [
-    "-fprefetch-loop-arrays",
-    "--param=prefetch-latency=800",
-    "--param=simultaneous-prefetches=1000",
-    "--param=min-insn-to-prefetch-ratio=0",
-    "--param=prefetch-min-insn-to-mem-ratio=0",
-    "--param=max-unroll-times=1",
-    "--param=l2-cache-size=1",
-]
+PREFETCH, PREFETCH_FLAGS = (
+    re.compile(r"^# build: prefetch$", re.MULTILINE),
+    [
+        "-fprefetch-loop-arrays",
+        "--param=prefetch-latency=800",
+        "--param=simultaneous-prefetches=1000",
+        "--param=min-insn-to-prefetch-ratio=0",
+        "--param=prefetch-min-insn-to-mem-ratio=0",
+        "--param=max-unroll-times=1",
+        "--param=l2-cache-size=1",
+    ],
+)
 CLANG_FLAGS = ["-mllvm", "-inline-threshold=5000"]
 LINK_FLAGS = ["-fopenmp", "-lm"]
 USERS_FLAGS = ["CPPFLAGS", "CXXFLAGS", "LDFLAGS"]

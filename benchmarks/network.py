@@ -56,14 +56,14 @@ def links() -> dict[str, float]:
 
 def traffic(solver: str) -> dict[str, float]:
     """What the first rank sends in a step, and the step's time."""
-    counts, swap, gather_all = Counter[str](), Ranks.swap, Ranks.gather_all
+    counts, swap, gather_all = Counter[str](), Ranks._start_swap, Ranks.gather_all
 
-    def counted_swap(ranks: Ranks, outgoing: Any, incoming: Any) -> None:
+    def counted_swap(ranks: Ranks, outgoing: Any, incoming: Any) -> Any:
         sizes = [view.nbytes for rank, view in outgoing if rank != ranks.rank]
         counts.update(exchanges=bool(sizes), messages=len(sizes), bytes=sum(sizes))
-        swap(ranks, outgoing, incoming)
+        return swap(ranks, outgoing, incoming)
 
-    Ranks.swap = counted_swap
+    Ranks._start_swap = counted_swap
     Ranks.gather_all = lambda ranks, value: counts.update(sums=1) or gather_all(ranks, value)
     simulation = qsep.Simulation(flowing(CELLS), overrides={"solver": solver}, threads=1)
     for _ in range(3):

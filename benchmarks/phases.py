@@ -9,8 +9,7 @@ import numpy as np
 
 import qsep
 from cases import CORES, flowing
-from qsep._engine.body import flow_kernels, stress_kernels
-from qsep._engine.body.chunks import Chunk
+from qsep._engine.body import convection_kernels, flow_kernels, stress_kernels
 from qsep._engine.body.flow import Flow
 from qsep._engine.equilibrium import divergence_kernels
 from qsep._engine.equilibrium.linear_solver import Solver
@@ -60,8 +59,8 @@ def main() -> None:
     ]
     # Each phase, the bytes of a cell that it must read from or write to memory, and its functions.
     phases = [
-        ("advect", STRESS + 2 * SCALAR + vector, [*advecting, (Chunk, "nearby")]),
-        ("convect and load", STRESS, [(stress_kernels, "convect_by_midpoint")]),
+        ("advect", STRESS + 2 * SCALAR + vector, advecting),
+        ("convect and load", STRESS, [(convection_kernels, "convect_by_midpoint")]),
         ("STZ", 2 * SCALAR, [(Flow, "relax"), (field_kernels, "unpack")]),
         (
             "subtract the plastic stress, and count",
@@ -72,7 +71,7 @@ def main() -> None:
         ("divergence", STRESS + vector, [(divergence_kernels, "divergence")]),
         ("FFT solve", 6 * vector, [(Solver, "__call__")]),
         ("load", 2 * STRESS + vector, [(stress_kernels, "load")]),
-        ("ghosts", 4 * SCALAR, [(qsep.Block, "fill_cells"), (qsep.Block, "fill_corners")]),
+        ("ghosts", 4 * SCALAR, [(qsep.Block, "_fill"), (qsep.Block, "fill_corners")]),
         ("predict, and all else", 8 * vector, [(run, "advance")]),
     ]
     with limited_threads(CORES):

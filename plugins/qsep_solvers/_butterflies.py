@@ -13,7 +13,8 @@ _LONGEST = 8192
 class Plan(NamedTuple):
     # For each pass: its radix, the gap between a butterfly's rows, and its first line of `turns`.
     passes: np.ndarray
-    # For each of a pass's first `gap` butterflies, the cosine and the sine by which its later rows are turned.
+    # For each of a pass's first `gap` butterflies, the cosine and the sine by which its later rows are
+    # turned.
     turns: np.ndarray
     # The row in which each mode is left. Mode 0 stands at the end too, as its own mirror image.
     places: np.ndarray

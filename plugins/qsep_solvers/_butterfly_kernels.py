@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from qsep.indexing import at
 from qsep_solvers._short_transforms import both, length_of, transform
 from qsep_solvers._tiles import (
     LANES,
@@ -20,7 +21,6 @@ from qsep_solvers._tiles import (
     tiles_for,
     unbraid,
 )
-from qsep.indexing import at
 
 
 def _separate_cell(tile: np.ndarray, i: int, j: int, modes: np.ndarray, k: int) -> None:
@@ -52,7 +52,16 @@ def _unite(modes: np.ndarray, places: np.ndarray, tile: np.ndarray) -> None:
             _unite_cell(modes, LANES * k + lane, tile, i + lane, j + lane)
 
 
-def _along_rows(memory: np.ndarray, c: int, starts: np.ndarray, imag: int, plan: tuple, forward: bool, tile: np.ndarray, modes: np.ndarray) -> None:
+def _along_rows(
+    memory: np.ndarray,
+    c: int,
+    starts: np.ndarray,
+    imag: int,
+    plan: tuple,
+    forward: bool,
+    tile: np.ndarray,
+    modes: np.ndarray,
+) -> None:
     """Between real rows and their modes, which are in order. What pads those becomes zero."""
     n = length_of(plan)
     for number in range(tiles_for(len(starts)) if n else 0):
@@ -75,7 +84,9 @@ def _along_rows(memory: np.ndarray, c: int, starts: np.ndarray, imag: int, plan:
                 unbraid(tile, (0, part), memory, c, lines, (0, n))
 
 
-def _across_rows(memory: np.ndarray, c: int, starts: np.ndarray, steps: tuple, plan: tuple, forward: bool, tile: np.ndarray) -> None:
+def _across_rows(
+    memory: np.ndarray, c: int, starts: np.ndarray, steps: tuple, plan: tuple, forward: bool, tile: np.ndarray
+) -> None:
     """Along the middle axis of the planes that have these `starts`."""
     (step, imag), n = steps, length_of(plan)
     in_a_row = imag // QUAD
@@ -88,7 +99,10 @@ def _across_rows(memory: np.ndarray, c: int, starts: np.ndarray, steps: tuple, p
 
 def _batches(memory: np.ndarray, layout: tuple, batch: int, plans: tuple, forward: bool, jobs: range) -> None:
     first, plane_step, step, imag, planes, lines = layout
-    tile, modes = new_tile(1, max(length_of(plans[0]), length_of(plans[1])), memory), new_tile(2, imag, memory)
+    tile, modes = (
+        new_tile(1, max(length_of(plans[0]), length_of(plans[1])), memory),
+        new_tile(2, imag, memory),
+    )
     for job in jobs:
         c, low = job % memory.shape[0], job // memory.shape[0] * batch
         starts = first + plane_step * np.arange(low, min(low + batch, planes))
@@ -104,7 +118,9 @@ def _batches(memory: np.ndarray, layout: tuple, batch: int, plans: tuple, forwar
 
 
 # pythran export within_planes(real[:,:] order(C), (int, int, int, int, int, int), int, ((int64[:,:] order(C), real[:,:] order(C), int64[:]), (int64[:,:] order(C), real[:,:] order(C), int64[:])), bool, int)
-def within_planes(memory: np.ndarray, layout: tuple, batch: int, plans: tuple, forward: bool, threads: int) -> None:
+def within_planes(
+    memory: np.ndarray, layout: tuple, batch: int, plans: tuple, forward: bool, threads: int
+) -> None:
     """Along the fast and the middle axis, unless its plan is empty, for a `batch` of planes at a time.
 
     The `layout` is a pencil's. There and back multiplies by twice the fast length, and by the middle one.
@@ -112,4 +128,11 @@ def within_planes(memory: np.ndarray, layout: tuple, batch: int, plans: tuple, f
     jobs = (layout[4] + batch - 1) // batch * memory.shape[0]
     # omp parallel for schedule(static)
     for thread in range(threads):
-        _batches(memory, layout, batch, plans, forward, range(jobs * thread // threads, jobs * (thread + 1) // threads))
+        _batches(
+            memory,
+            layout,
+            batch,
+            plans,
+            forward,
+            range(jobs * thread // threads, jobs * (thread + 1) // threads),
+        )

@@ -78,7 +78,11 @@ class FourierSolve:
         self._pass(planes, (self._none, self._transforms[MIDDLE]), SLOW, self._solve_columns)
 
     def _pass(
-        self, pencil: Pencil, transforms: tuple[Transform, Transform], axis: int, solve: Callable[[Pencil], None]
+        self,
+        pencil: Pencil,
+        transforms: tuple[Transform, Transform],
+        axis: int,
+        solve: Callable[[Pencil], None],
     ) -> None:
         """Transform within the planes, `solve` on a pencil that is whole along the axis, and come back."""
 
@@ -112,5 +116,7 @@ class FourierSolve:
             gain = math.prod(each.gain for each in self._transforms)
             self._columns[operator.staggered] = Columns(half_turns, operator.staggered, gain, self._block)
         slow.by_library(pencil, _ALL, True, self._threads)
-        self._columns[operator.staggered].solve(pencil.memory, pencil.layout, operator.stored_weights, slow.plan)
+        self._columns[operator.staggered].solve(
+            pencil.memory, pencil.layout, operator.stored_weights, slow.plan
+        )
         slow.by_library(pencil, _ALL, False, self._threads)

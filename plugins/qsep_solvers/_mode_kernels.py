@@ -149,7 +149,9 @@ def _divide(tile: np.ndarray, factors: np.ndarray, slow: np.ndarray, gain: float
 
 
 # pythran export divide_real(real[:,:] order(C), int64[:,:] order(C), real[:,:] order(C), real, (real[:,:] order(C), real[:,:] order(C), real[:,:] order(C)))
-def divide_real(spectrum: np.ndarray, starts: np.ndarray, weights: np.ndarray, gain: float, waves: tuple) -> None:
+def divide_real(
+    spectrum: np.ndarray, starts: np.ndarray, weights: np.ndarray, gain: float, waves: tuple
+) -> None:
     """Divide real modes by their symbols and the gain, in place. The rows `starts` are (slow, middle)."""
     modes = waves[2].shape[1]
     # omp parallel for schedule(static)
@@ -289,7 +291,10 @@ def _solve_tiles(memory: np.ndarray, layout: tuple, operator: tuple, plan: tuple
     first, step, line_step, imag, planes, lines = layout
     (gain, side), is_walled = operator[2], operator[1][0].shape[1] == 0
     starts, tile = first + line_step * np.arange(lines), new_tile(3, planes, memory)
-    factors, blocks = np.empty((FACTOR_ROWS, LANES), memory.dtype), np.empty((BLOCK_ROWS, LANES), memory.dtype)
+    factors, blocks = (
+        np.empty((FACTOR_ROWS, LANES), memory.dtype),
+        np.empty((BLOCK_ROWS, LANES), memory.dtype),
+    )
     # The inverse pivots in every plane. The odd length keeps them in different cache sets.
     pivots = np.zeros((PIVOT_ROWS, LANES * (planes | 1) * is_walled), memory.dtype)
     for number in tiles:
@@ -297,7 +302,9 @@ def _solve_tiles(memory: np.ndarray, layout: tuple, operator: tuple, plan: tuple
         for ij in range(6):
             # omp simd
             for k in range(LANES):
-                _put_factors(operator[0], ij, operator[1], (LANES * number + k, LANES * number + k), factors, k)
+                _put_factors(
+                    operator[0], ij, operator[1], (LANES * number + k, LANES * number + k), factors, k
+                )
         for stage in range(2):
             for c in range(3):
                 if stage == 0:
@@ -324,4 +331,6 @@ def solve_columns(memory: np.ndarray, layout: tuple, operator: tuple, plan: tupl
     tiles = operator[1][1].shape[1] // LANES
     # omp parallel for schedule(static)
     for thread in range(threads):
-        _solve_tiles(memory, layout, operator, plan, range(tiles * thread // threads, tiles * (thread + 1) // threads))
+        _solve_tiles(
+            memory, layout, operator, plan, range(tiles * thread // threads, tiles * (thread + 1) // threads)
+        )

@@ -91,7 +91,7 @@ class Transpose:
         self._move = qsep.Redistribution(block.ranks, sources, targets)
 
     def start(self, old: Pencil, component: int, forward: bool) -> list[Callable[[], None]]:
-        """Send one component on its way, to the new pencil or back. It has come once those have been called."""
+        """Send one component on its way, to the new pencil or back. Call all that it returns to finish."""
         own = slice(component, component + 1)
         return [
             self._move.start(source[own], target[own], forward)

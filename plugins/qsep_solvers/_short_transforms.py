@@ -115,7 +115,9 @@ def _turn(turns: np.ndarray, line: int, which: int) -> tuple:
     return (at(turns, line, 2 * which), at(turns, line, 2 * which + 1))
 
 
-def _butterflies(tile: np.ndarray, place: tuple, rows: tuple, turns: np.ndarray, radix: int, turning: int) -> None:
+def _butterflies(
+    tile: np.ndarray, place: tuple, rows: tuple, turns: np.ndarray, radix: int, turning: int
+) -> None:
     """`rows` is how many there are, the gap between those of a butterfly, and the line of its first turns."""
     length, gap, first_turn = rows
     for j in range(gap):

@@ -1,7 +1,7 @@
 """Moving lines of a field into the lanes of a tile, and back. Pythran compiles it into the kernels.
 
-A tile has a few components, each with the real parts of all its rows and then the imaginary ones. A row is one
-whole vector of lanes, so a transform along the lanes never leaves the first cache, nor has a tail.
+A tile has a few components, each with the real parts of all its rows and then the imaginary ones. A row is
+one whole vector of lanes, so a transform along the lanes never leaves the first cache, nor has a tail.
 
 Lines that lie along memory are *braided* into lanes, which compilers do by shuffling vectors. Lines that lie
 side by side are copied in *quads* of four, so that a tile can be filled from the ends of several short rows.
@@ -68,7 +68,12 @@ def lines_of(starts: np.ndarray, tile: int, part: int) -> tuple:
     """Where the first or the second line of each of a tile's lanes starts, as four fours."""
     pair = tile * LANES
     low, second = _four_lines(starts, pair, part), _four_lines(starts, pair + QUAD, part)
-    return (low, second, _four_lines(starts, pair + 2 * QUAD, part), _four_lines(starts, pair + 3 * QUAD, part))
+    return (
+        low,
+        second,
+        _four_lines(starts, pair + 2 * QUAD, part),
+        _four_lines(starts, pair + 3 * QUAD, part),
+    )
 
 
 def _braid_four(memory: np.ndarray, c: int, lines: tuple, i: int, tile: np.ndarray, row: int, k: int) -> None:
@@ -93,14 +98,18 @@ def braid(memory: np.ndarray, c: int, lines: tuple, span: tuple, tile: np.ndarra
         _braid_cell(memory, c, lines, first + j, tile, row, start + LANES * j)
 
 
-def _unbraid_four(tile: np.ndarray, row: int, k: int, memory: np.ndarray, c: int, lines: tuple, i: int) -> None:
+def _unbraid_four(
+    tile: np.ndarray, row: int, k: int, memory: np.ndarray, c: int, lines: tuple, i: int
+) -> None:
     put(memory, c, lines[0] + i, at(tile, row, k))
     put(memory, c, lines[1] + i, at(tile, row, k + 1))
     put(memory, c, lines[2] + i, at(tile, row, k + 2))
     put(memory, c, lines[3] + i, at(tile, row, k + 3))
 
 
-def _unbraid_cell(tile: np.ndarray, row: int, k: int, memory: np.ndarray, c: int, lines: tuple, i: int) -> None:
+def _unbraid_cell(
+    tile: np.ndarray, row: int, k: int, memory: np.ndarray, c: int, lines: tuple, i: int
+) -> None:
     _unbraid_four(tile, row, k, memory, c, lines[0], i)
     _unbraid_four(tile, row, k + QUAD, memory, c, lines[1], i)
     _unbraid_four(tile, row, k + 2 * QUAD, memory, c, lines[2], i)
@@ -114,7 +123,8 @@ def unbraid(tile: np.ndarray, place: tuple, memory: np.ndarray, c: int, lines: t
         _unbraid_cell(tile, row, start + LANES * j, memory, c, lines, first + j)
 
 
-# Lines side by side. `rows` is the step from one to the next, how far their imaginary parts lie, and their number.
+# Lines side by side. `rows` is the step from one to the next, how far their imaginary parts lie, and their
+# number.
 
 
 def _quad(starts: np.ndarray, in_a_row: int, number: int) -> int:
@@ -127,10 +137,17 @@ def _quad(starts: np.ndarray, in_a_row: int, number: int) -> int:
 def quads_of(starts: np.ndarray, in_a_row: int, tile: int) -> tuple:
     """Where a tile's quads start, if so many follow each of the `starts`."""
     first, second = _quad(starts, in_a_row, QUADS * tile), _quad(starts, in_a_row, QUADS * tile + 1)
-    return (first, second, _quad(starts, in_a_row, QUADS * tile + 2), _quad(starts, in_a_row, QUADS * tile + 3))
+    return (
+        first,
+        second,
+        _quad(starts, in_a_row, QUADS * tile + 2),
+        _quad(starts, in_a_row, QUADS * tile + 3),
+    )
 
 
-def copy_rows(old: np.ndarray, source: tuple, new: np.ndarray, target: tuple, count: int, length: int) -> None:
+def copy_rows(
+    old: np.ndarray, source: tuple, new: np.ndarray, target: tuple, count: int, length: int
+) -> None:
     """Each place is a component, where the first row starts, and the step to the next."""
     (old_c, old_first, old_step), (new_c, new_first, new_step) = source, target
     for j in range(count):
@@ -156,7 +173,15 @@ def _are_adjacent(quads: tuple) -> bool:
     return quads[1] - quads[0] == QUAD and quads[2] - quads[1] == QUAD and quads[3] - quads[2] == QUAD
 
 
-def _copy_tile(old: np.ndarray, source: tuple, old_quads: tuple, new: np.ndarray, target: tuple, new_quads: tuple, count: int) -> None:
+def _copy_tile(
+    old: np.ndarray,
+    source: tuple,
+    old_quads: tuple,
+    new: np.ndarray,
+    target: tuple,
+    new_quads: tuple,
+    count: int,
+) -> None:
     is_one_run = _are_adjacent(old_quads) and _are_adjacent(new_quads)
     for quad in range(1 if is_one_run else QUADS):
         own_source = (source[0], source[1] + old_quads[quad], source[2])
@@ -169,9 +194,25 @@ def _copy_tile(old: np.ndarray, source: tuple, old_quads: tuple, new: np.ndarray
 
 def gather(memory: np.ndarray, c: int, quads: tuple, rows: tuple, tile: np.ndarray, row: int) -> None:
     for part in range(2):
-        _copy_tile(memory, (c, part * rows[1], rows[0]), quads, tile, (row, part * imag_of(tile), LANES), IN_A_TILE, rows[2])
+        _copy_tile(
+            memory,
+            (c, part * rows[1], rows[0]),
+            quads,
+            tile,
+            (row, part * imag_of(tile), LANES),
+            IN_A_TILE,
+            rows[2],
+        )
 
 
 def scatter(tile: np.ndarray, row: int, memory: np.ndarray, c: int, quads: tuple, rows: tuple) -> None:
     for part in range(2):
-        _copy_tile(tile, (row, part * imag_of(tile), LANES), IN_A_TILE, memory, (c, part * rows[1], rows[0]), quads, rows[2])
+        _copy_tile(
+            tile,
+            (row, part * imag_of(tile), LANES),
+            IN_A_TILE,
+            memory,
+            (c, part * rows[1], rows[0]),
+            quads,
+            rows[2],
+        )

@@ -61,7 +61,8 @@ def fastest_transforms() -> ScipyTransforms | DuccTransforms:
 class Transform:
     """Along one axis. It leaves mode `order[i]` at index i, and there and back multiplies by `gain`.
 
-    A kernel follows the `plan`. That is empty if the length is left to `by_library`, or is 0 for no transform.
+    A kernel follows the `plan`. That is empty if the length is left to `by_library`, or is 0 for no
+    transform.
     """
 
     def __init__(self, axis: int, length: int, precision: type) -> None:

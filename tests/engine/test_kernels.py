@@ -14,7 +14,7 @@ from qsep._base.compiled import check_cpu
 from qsep._base.row_sums import LANES, part_of_row
 from qsep._base.tensors import congruence, inverse_of, matrix_exp, matrix_log, to_matrix, to_six
 from qsep._engine.body import coasting_kernels, convection_kernels, flow_kernels, spin_kernels, stress_kernels
-from qsep._engine.body.chunks import chunks_of
+from qsep._engine.body.chunks import Chunks
 from qsep._engine.equilibrium import divergence_kernels
 from qsep._engine.stepping import inertial_kernels
 from qsep._engine.transport import advection_kernels, diffusion_kernels
@@ -85,18 +85,21 @@ def checkering(f):
 
 
 @pytest.mark.parametrize("second_order", [False, True])
-def test_advection(either, second_order, monkeypatch):
+@pytest.mark.parametrize("wraps", [False, True])
+def test_advection(either, second_order, wraps, monkeypatch):
     case, (w, plain_w), (f, plain_f) = either, either.velocity(), either.random(2)
     monkeypatch.setattr("qsep._engine.body.chunks._CELLS_FOR_A_THREAD", 20)
     arrived, (depths, depth) = case.block.field(2), case.random(1)
-    for chunk in chunks_of(case.block):
+    for chunk in Chunks(case.block).of_all:
         moves = chunk.scratch("moves", Rank.VECTOR, case.precision)
         advection_kernels.at_centres(w, chunk.layout, 0.01 * case.geometry.to_cells, moves)
-        (nearby, layout), out = chunk.nearby(f), np.empty((2, moves.shape[1]))
-        rows = chunk.layout.rows
-        chunk.pack(depths, factors := np.empty((1, out.shape[1])))
-        arrays = f, nearby, moves, factors.astype(case.precision)
-        advection_kernels.advect(arrays, rows, layout, (-1.0, np.inf), 0.2, second_order, out)
+        chunk.pack(depths, factors := np.empty((1, moves.shape[1])))
+        nearby, around = case.block.field(1, case.precision) + np.nan, chunk.surroundings
+        if case.precision is np.float64 and not wraps:
+            nearby, around = f, around[:0]
+        arrays, out = (f, nearby, moves, factors.astype(case.precision)), np.empty((2, moves.shape[1]))
+        surroundings = around, wraps and case.block.rows_wrap, 3
+        advection_kernels.advect(arrays, surroundings, chunk.layout, (-1.0, np.inf), 0.2, second_order, out)
         chunk.unpack(out, arrived)
     move = 0.01 * plain.corner_mean(plain_w) @ INVERSE.T
     expected = plain_f - plain.eno(plain_f, move, case.h)
@@ -253,26 +256,71 @@ def test_the_plastic_stress_and_the_statistics_of_flow(case, shares, vary):
         [field for field, _ in group] for group in (tensors, scalars)
     )
     before, loaded, e, convected = (to_matrix(six) for _, six in tensors)
-    rate, table = case.block.field(1), flow_kernels.new_table(len(case.block.rows))
-    _, moduli, lame, shear = moduli_in(case, vary)
-    plastic, work, z = case.packed(strain), case.packed(rate), abs(case.plain(stiffness)[..., 0])
+    rate, (_, moduli, lame, shear) = case.block.field(1), moduli_in(case, vary)
+    measures, z = case.packed(case.block.field(2)), abs(case.plain(stiffness)[..., 0])
     stresses, stress = tuple(map(case.packed, (start, trial, stress))), case.block.field(6)
-    stress_kernels.subtract_plastic_stress(stresses, (plastic, moduli), case.layout, shares, stress, work)
-    flow = plastic, work, abs(case.packed(stiffness)), case.packed(last), moduli
-    flow_kernels.statistics(flow, np.empty((1, 0)), case.layout, (0.5, 1.0), stress, rate, table)
+    given = stresses, (case.packed(strain), moduli), case.layout, shares
+    stress_sums = stress_kernels.subtract_plastic_stress(*given, stress, measures)
+    flow, law = (measures, abs(case.packed(stiffness)), case.packed(last), moduli), (0.5, 1.0, 0.2)
+    table, busyness = flow_kernels.statistics(flow, np.empty((1, 0)), case.layout, law, rate)
     drop = plain.elastic(e, lame, shear)
     new = convected - drop - convection(e, shares[0] * before + shares[1] * (loaded - drop))
     d = np.sqrt(np.sum(e * e, axis=(-2, -1)) / 2) / 0.5
     close(to_matrix(case.plain(stress)), new)
+    close(stress_sums.sum(axis=0), new.sum(axis=(0, 1, 2))[ROW, COLUMN])
     close(case.plain(rate)[..., 0], d)
-    sums, maxima = flow_kernels.totals(table)
+    close(busyness, of_rows(case, d + 0.4 * z))
     dissipated = np.sum((before + loaded - drop) * e) / 2
-    close(sums, [*new.sum(axis=(0, 1, 2))[ROW, COLUMN], dissipated, d.sum(), np.sum(d**2), 0, 0])
+    close(table[:, :5].sum(axis=0), [dissipated, d.sum(), np.sum(d**2), 0, 0])
     weight = 2 * np.minimum(np.broadcast_to(shear, e.shape)[..., 0, 0], 1.0)
     jump = weight * abs(d - case.plain(last)[..., 0]) / (1 + z / 10)
-    close(maxima, [d.max(), jump.max(), z.max()])
-    flow_kernels.statistics(flow, np.full_like(work, 0.5), case.layout, (0.5, 1.0), stress, rate, table)
-    close(flow_kernels.totals(table)[0][-2:], [d.sum() / 2, np.sum(d / 2 * (jump / 4) ** 2)])
+    close(table[:, 5:].max(axis=0), [d.max(), jump.max(), z.max()])
+    table, _ = flow_kernels.statistics(flow, np.full_like(measures[:1], 0.5), case.layout, law, rate)
+    close(table[:, 3:5].sum(axis=0), [d.sum() / 2, np.sum(d / 2 * (jump / 4) ** 2)])
+
+
+def of_rows(case, values):
+    """The greatest in each."""
+    return values.transpose(case.block.order).max(axis=-1).ravel()
+
+
+def test_coasting_and_giving_back_its_flow(either):
+    case, (w, plain_w), (stress, six), (rate, d) = (
+        either,
+        either.velocity(),
+        either.random(6),
+        either.random(1),
+    )
+    law, new = (0.1 * case.geometry.to_space, 0.2 * FULL, (LAME, SHEAR), 0.7), (0 * stress, 0 * rate)
+    sums, changes = coasting_kernels.coast(w, case.layout, law, (stress, rate), *new)
+    linear, old = 0.1 * plain.to_centres(plain_w, case.h) @ INVERSE + 0.2 * FULL, to_matrix(six)
+    deviator = old - plain.trace(old) * np.eye(3) / 3
+    drop = 2 * SHEAR * 0.7 * d[..., None] * deviator / np.sqrt(plain.trace(deviator @ deviator) / 2)
+    change = plain.elastic(linear, LAME, SHEAR) + convection(linear, old) - drop
+    case.close(to_matrix(case.plain(new[0])), old + change)
+    close(case.plain(new[1]), d)
+    close(sums.sum(axis=0), [*case.plain(new[0]).sum(axis=(0, 1, 2)), d.sum(), np.sum(d**2)])
+    case.close(changes, of_rows(case, np.sqrt(np.sum(change**2, axis=(-2, -1)) / 2)))
+    coasting_kernels.give_back(
+        case.packed(stress), case.packed(rate), 2 * SHEAR * 0.7, back := case.packed(new[0])
+    )
+    case.close(to_matrix(case.unpacked(back)), old + change + drop)
+    coasting_kernels.take_away(tuple(np.arange(6.0).tolist()), less := case.packed(stress))
+    close(case.unpacked(less), six - np.arange(6))
+
+
+def test_some_rows(case):
+    (f, values), out, is_chosen = (
+        case.random(2),
+        case.block.field(2) + 1,
+        np.arange(len(case.block.rows)) % 3 == 0,
+    )
+    close(field_kernels.row_maxima(f, *case.rows), of_rows(case, values[..., 0]))
+    case.block.copy_rows(f, out, is_chosen)
+    case.block.clear_rows(out, ~is_chosen)
+    close(case.packed(out), case.packed(f) * is_chosen.repeat(case.block.row_length))
+    chunks = Chunks(case.block).of(is_chosen)
+    assert sorted(np.concatenate([chunk.numbers for chunk in chunks])) == np.flatnonzero(is_chosen).tolist()
 
 
 def test_a_backlog_of_displacement(either):
@@ -288,10 +336,13 @@ def test_a_backlog_of_displacement(either):
     case.close(case.plain(total), case.plain(twice) - 0.5 * before)
 
 
-def test_divergence(either):
+@pytest.mark.parametrize("wraps", [False, True])
+def test_divergence(either, wraps):
     case, (stress, six), (out, _) = either, either.random(6), either.velocity()
     normals = case.geometry.to_space.T.take(case.block.order, axis=0)
-    divergence_kernels.divergence(stress, case.block._stored_layout, normals, EQUAL_CELLS, out)
+    if wraps := wraps and case.block.rows_wrap:
+        stress[:, case.block.rows - 1] = np.nan
+    divergence_kernels.divergence(stress, case.block._stored_layout, normals, wraps, EQUAL_CELLS, out)
     expected = np.einsum("...ijj->...i", plain.to_corners(to_matrix(six), case.h) @ INVERSE)
     case.close(case.plain(out), expected)
 

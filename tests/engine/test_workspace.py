@@ -28,10 +28,18 @@ def test_two_loans_never_overlap_and_too_much_is_refused():
 @pytest.mark.parametrize(
     "boundary", [{}, {"z": "clamped"}, dict.fromkeys("xyz", "clamped"), {"x": "free", "z": "slip"}], ids=str
 )
-def test_no_result_depends_on_what_the_scratch_held(precision, boundary, monkeypatch):
+@pytest.mark.parametrize(
+    "refine", [None, {"x": {"from": -4e-3, "to": 4e-3, "spacing": 1.5e-3}}], ids=["equal", "graded"]
+)
+def test_no_result_depends_on_what_the_scratch_held(precision, boundary, refine, monkeypatch):
     pore = {"shape": {"kind": "sphere", "radius": 0.003}, "material": "void"}
     model = {"kind": "stz", "diffusion_length": 1e-3}
-    case = spec(grid={"cells": [9, 7, 6]}, boundary=boundary, phases=[pore], plasticity=model)
+    case = spec(
+        grid={"cells": [None if refine else 9, 7, 6], "size": [0.02, 0.02, 0.01], "refine": refine},
+        boundary=boundary,
+        phases=[pore],
+        plasticity=model,
+    )
     case |= {
         "time": {"end": 1e5 * T_S, "precision": precision},
         "transform": {"kind": "uniaxial", "rate": 2e-7 / T_S},
@@ -41,7 +49,7 @@ def test_no_result_depends_on_what_the_scratch_held(precision, boundary, monkeyp
     @contextmanager
     def lend_spoiled(*arguments):
         with lend(*arguments) as field:
-            field.fill(np.nan)
+            field.flat = np.nan, np.inf, -np.inf, np.finfo(field.dtype).max, np.nan
             yield field
 
     monkeypatch.setattr(Workspace, "field", lend_spoiled)

@@ -11,8 +11,8 @@ from helpers import FULL
 from kernel_cases import GRIDS, PRECISIONS, Case, close, shares_in
 from laboratory_cases import Skewed, elastic, graded, uneven_edges
 from qsep._base.tensors import to_matrix, to_six
-from qsep._engine.body import plane_kernels, stress_kernels, tension_kernels
-from qsep._engine.equilibrium import divergence_kernels, stiffness_kernels
+from qsep._engine.body import convection_kernels, plane_kernels, stress_kernels, tension_kernels
+from qsep._engine.equilibrium import borne_kernels, divergence_kernels, stiffness_kernels
 from qsep._engine.transport import advection_kernels, diffusion_kernels
 from qsep._engine.transport.links import graded_links_of
 from qsep._grid.mesh import EQUAL_CELLS
@@ -51,7 +51,9 @@ def test_the_load_the_convection_and_the_speed(case):
     case.close(to_matrix(case.plain(stress)), to_matrix(six) + plain.elastic(own + FULL, 1.7, 0.6))
     trial, nothing = 0 * case.packed(stress), 0 * stress
     given = trial.copy(), moduli, nothing[:1], nothing, metrics, w[:0]
-    stress_kernels.convect_by_midpoint(w, case.layout, (to_space, 0 * FULL, 1.0, False), given, trial, trial)
+    convection_kernels.convect_by_midpoint(
+        w, case.layout, (to_space, 0 * FULL, 1.0, False), given, trial, trial
+    )
     case.close(to_matrix(case.unpacked(trial)), plain.elastic(own + own @ own / 2, 1.7, 0.6))
     crossed = abs(plain.corner_mean(velocity) @ INVERSE.T) / widths_of(case) * np.greater(case.block.cells, 1)
     case.close(
@@ -63,12 +65,17 @@ def test_the_divergence_and_the_operator(case):
     (w, velocity), (stress, six), (parts, part) = case.velocity(), case.random(6), shares_in(case)
     block, to_space, out = case.block, case.geometry.to_space, case.block.field(3, case.precision)
     normals = to_space.T.take(block.order, axis=0)
-    divergence_kernels.divergence(stress, block._stored_layout, normals, block.metrics, out)
+    divergence_kernels.divergence(stress, block._stored_layout, normals, False, block.metrics, out)
     case.close(case.plain(out), force(case, to_matrix(six)))
     table, tiling = (
         np.array([[0.1, 0.2], [1.7, 0.6]]),
-        (2, block.shape[block.order[1]], block._stored_layout.strides),
+        (2, block.shape[block.order[1]], 4, block._stored_layout.strides),
     )
+    out.fill(np.nan)
+    sums = borne_kernels.borne_force(([stress], parts, block.metrics), case.layout, tiling, normals, out)
+    case.close(case.plain(out), force(case, to_matrix(part * six)))
+    by_volume = volumes_of(case)[..., 0] * part * six
+    close(sums, [*by_volume.sum(axis=(0, 1, 2)), np.sum(by_volume * part * six), np.sum((part * six) ** 2)])
     motion = to_space, FULL, normals, block.metrics
     sums = stiffness_kernels.elastic_force(w, case.layout, tiling, motion, ([parts], table), True, out)
     lame, shear = np.moveaxis(table[0] + part @ table[1:], -1, 0)[..., None, None]
@@ -110,7 +117,7 @@ def test_a_sweep_moves_a_slab_by_its_travel_whatever_the_widths():
     for shift in (0.06, -0.05):
         to_cells = np.diag([shift / case.h[0], 0, 0])
         plane_kernels.sweep(
-            cover, (w, 0 * w, dilating, case.block.metrics), case.layout, (0, 0), to_cells, out
+            cover, (w, 0 * w, dilating, case.block.metrics), case.layout, (0, 0, 2), to_cells, out
         )
         close(case.plain(out)[..., 0], slab(shift))
 

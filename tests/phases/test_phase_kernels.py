@@ -9,7 +9,7 @@ from helpers import FULL
 from kernel_cases import GRIDS, PRECISIONS, Case, close, shares_in
 from qsep._base.tensors import to_matrix, to_six
 from qsep._engine.body import flow_kernels, mixture_kernels
-from qsep._engine.equilibrium import stiffness_kernels
+from qsep._engine.equilibrium import borne_kernels, stiffness_kernels
 from qsep._engine.transport import advection_kernels, diffusion_kernels
 from qsep._grid.mesh import EQUAL_CELLS
 
@@ -23,7 +23,7 @@ def test_weighted_sums_and_ranges(case):
     (field, values), (shares, share), (out, before) = case.random(3), shares_in(case), case.random(3)
     close(
         mixture_kernels.weighted_sums(field, shares, case.layout),
-        np.sum([share * values, share * values**2], axis=(1, 2, 3)),
+        np.sum(share * values, axis=(0, 1, 2)),
     )
     within = values[..., :1][share > 0.1]
     close(
@@ -31,9 +31,8 @@ def test_weighted_sums_and_ranges(case):
         np.nan_to_num([within.min(initial=np.inf), within.max(initial=-np.inf)]),
     )
     for keep in (True, False):
-        moments = mixture_kernels.add_weighted(field, shares, 0.3, case.layout, keep, out)
-        close(case.plain(out), expected := keep * before + 0.3 * share * values)
-        close(np.array(moments), np.sum([expected, expected**2], axis=(1, 2, 3)))
+        mixture_kernels.add_weighted(field, shares, case.layout, keep, out)
+        close(case.plain(out), keep * before + share * values)
     mixture_kernels.clear_outside(packed := case.packed(field), case.packed(shares))
     close(case.unpacked(packed), values * (share > 0))
 
@@ -67,14 +66,14 @@ def test_a_cells_depth_in_a_solid_and_its_medium(case):
 
 
 def test_the_statistics_count_a_cell_by_its_share(case):
-    (strain, six), (shares, share) = case.random(6), shares_in(case)
-    (work, done), (stiffness, z), (last, before) = (shares_in(case) for _ in range(3))
-    table, rate = flow_kernels.new_table(len(case.block.rows)), case.block.field(1)
-    flow = *map(case.packed, (strain, work, stiffness, last)), np.full((2, case.block.row_length), 0.5)
-    flow_kernels.statistics(flow, case.packed(shares), case.layout, (0.5, np.inf), strain, rate, table)
-    d = np.sqrt(np.sum(to_matrix(six) ** 2, axis=(-2, -1)) / 2)[..., None] / 0.5
-    sums, maxima = flow_kernels.totals(table)
-    close(sums[6:9], [np.sum(share * each) for each in (done, d, d * d)])
+    (measures, both), (shares, share) = shares_in(case, 2), shares_in(case)
+    (stiffness, z), (last, before) = (shares_in(case) for _ in range(2))
+    flow = *map(case.packed, (measures, stiffness, last)), np.full((2, case.block.row_length), 0.5)
+    table, _ = flow_kernels.statistics(
+        flow, case.packed(shares), case.layout, (0.5, np.inf, 0.0), case.block.field(1)
+    )
+    done, d, maxima = both[..., :1], both[..., 1:] / 0.5, table[:, 5:].max(axis=0)
+    close(table[:, :3].sum(axis=0), [np.sum(share * each) for each in (done, d, d * d)])
     close(maxima, [np.max(share * each) for each in (d, share * abs(d - before) / (1 + z / 10), z)])
 
 
@@ -85,7 +84,7 @@ def test_the_operator_of_a_heterogeneous_body(case, threads, precision):
     (w, velocity), (parts, part), out = case.velocity(), shares_in(case, 2), case.block.field(3, precision)
     table, box = np.array([[0.1, 0.2], [1.7, 0.6], [0.4, 2.3]]), FULL.T.copy()
     block, to_space = case.block, case.geometry.to_space
-    tiling = threads, block.shape[block.order[1]], block._stored_layout.strides
+    tiling = threads, block.shape[block.order[1]], 4, block._stored_layout.strides
     motion = to_space, box, to_space.T.take(block.order, axis=0), EQUAL_CELLS
     sums = stiffness_kernels.elastic_force(
         w, case.layout, tiling, motion, (np.split(parts, 2), table), True, out
@@ -96,3 +95,20 @@ def test_the_operator_of_a_heterogeneous_body(case, threads, precision):
     force = np.einsum("...ijj->...i", plain.to_corners(stress, case.h) @ inverse)
     case.close(case.plain(out), force)
     case.close(sums, [*to_six(stress.sum(axis=(0, 1, 2))), np.sum(velocity * force)])
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.parametrize("precision", PRECISIONS)
+def test_the_force_of_what_two_solids_bear(case, threads, precision):
+    case = Case(case.block.cells, precision)
+    (first, a), (second, b), (shares, share) = case.random(6), case.random(6), shares_in(case, 2)
+    block, out = case.block, case.block.field(3, precision)
+    tiling = threads, block.shape[block.order[1]], 4, block._stored_layout.strides
+    normals = case.geometry.to_space.T.take(block.order, axis=0)
+    sums = borne_kernels.borne_force(
+        ([first, second], shares, EQUAL_CELLS), case.layout, tiling, normals, out
+    )
+    borne = share[..., :1] * a + share[..., 1:] * b
+    force = np.einsum("...ijj->...i", plain.to_corners(to_matrix(borne), case.h) @ np.linalg.inv(FULL))
+    case.close(case.plain(out), force)
+    close(sums, [*borne.sum(axis=(0, 1, 2)), np.sum(borne**2), np.sum(borne**2)])

@@ -70,7 +70,9 @@ def test_a_sweep_moves_what_a_plane_cuts_off(case, precision):
     dilating = np.where(cover > 0.5, 0, -1).astype(np.int8)
     outward = -np.stack([ndimage.sobel(share, axis, mode="wrap") for axis in range(3)], axis=-1)
     for axis in (axis for axis in range(3) if share.shape[axis] > 1):
-        plane_kernels.sweep(cover, (w, travel, dilating, EQUAL_CELLS), case.layout, (axis, 0), to_cells, out)
+        plane_kernels.sweep(
+            cover, (w, travel, dilating, EQUAL_CELLS), case.layout, (axis, 0, 2), to_cells, out
+        )
         moves, fluxes = 0.05 * so_far[..., axis] + face_travel(velocity, to_cells, axis), 0 * share
         for cell in np.ndindex(share.shape):
             donor = tuple(cell - np.eye(3, dtype=int)[axis] * (moves[cell] > 0))
@@ -183,7 +185,7 @@ def test_extending_into_a_void(case, clear):
     case.plain(shares)[1:5] = 0
     case.block.fill_cells(shares)
     share = case.plain(shares)
-    bearing_kernels.extend(field, shares, case.layout, clear)
+    bearing_kernels.extend(field, shares, case.block._stored_layout, clear)
     beyond = np.where(
         nearby(share) > 0, nearby(share * values) / (nearby(share) + 1e-300), values * (not clear)
     )

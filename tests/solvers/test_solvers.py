@@ -66,7 +66,10 @@ def assert_within(found, expected, error, precision):
 
 
 def within_planes(pencil, fast, middle, precision, forward):
-    transforms = _transforms.Transform(FAST, fast, precision), _transforms.Transform(MIDDLE, middle, precision)
+    transforms = (
+        _transforms.Transform(FAST, fast, precision),
+        _transforms.Transform(MIDDLE, middle, precision),
+    )
     _transforms.within_planes(pencil, slice(None), transforms, forward, threads=2)
     return transforms
 

@@ -1,8 +1,9 @@
 """The divergence of a stress that is never stored, which Pythran compiles into the kernels.
 
-A whole field of it would add a fifth to the memory. So each thread sweeps its planes a band of rows at a time,
-with the stress in a tile of two planes, which take turns. A band is one *run* of points, ghosts and all, since
-a short row would mostly be the start of a loop. So what it leaves in the ghosts between rows means nothing.
+A whole field of it would add a fifth to the memory. So each thread sweeps its planes a band of rows at a
+time, with the stress in a tile of two planes, which take turns. A band is one *run* of points, ghosts and
+all, since a short row would mostly be the start of a loop. So what it leaves in the ghosts between rows means
+nothing.
 
 A `tiling` is the threads, the rows of a plane and of a band, and the strides in storage order.
 """
@@ -49,7 +50,13 @@ def runs_of(thread: int, layout: tuple, tiling: tuple) -> list:
 
 
 def divergence_of_run(
-    tile: np.ndarray, run: tuple, strides: tuple, normals: tuple, metrics: np.ndarray, halves: np.ndarray, out: np.ndarray
+    tile: np.ndarray,
+    run: tuple,
+    strides: tuple,
+    normals: tuple,
+    metrics: np.ndarray,
+    halves: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     (cells_start, cells, in_tile), (start, first, lines) = run[CELLS], run[NODES]
     if lines:

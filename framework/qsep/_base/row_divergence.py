@@ -80,7 +80,13 @@ def new_halves(stress: np.ndarray, n: int) -> np.ndarray:
 
 
 def divergence_of_row(
-    stress: np.ndarray, row: tuple, law: tuple, wraps: bool, metrics: np.ndarray, halves: np.ndarray, out: np.ndarray
+    stress: np.ndarray,
+    row: tuple,
+    law: tuple,
+    wraps: bool,
+    metrics: np.ndarray,
+    halves: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     """`row` is where it starts in the stress and in the fields, its length, and the fields' strides.
 

@@ -114,7 +114,11 @@ class Block:
         return self.boundaries[wall[0]].wall_condition(bool(wall[1])).ghost_weights(diffusing)
 
     def _fill(
-        self, field: np.ndarray, depth: int, weights_at: Callable[[tuple[int, int]], np.ndarray], first: int = 0
+        self,
+        field: np.ndarray,
+        depth: int,
+        weights_at: Callable[[tuple[int, int]], np.ndarray],
+        first: int = 0,
     ) -> None:
         """Along each axis that has ghosts, from the fastest, which is number 0."""
         for axis, neighbours in [*self._ghosts.neighbours.items()][first:]:

@@ -25,6 +25,8 @@ from .ranks import Ranks
 # A wall's axis, and 0 for the lower one or 1 for the upper.
 Side = tuple[int, int]
 EQUAL_CELLS: np.ndarray = np.empty((METRICS, 0))
+# For work that takes in ghosts that were never filled. In a borrowed field they may hold anything.
+_ANY_GHOSTS = np.errstate(over="ignore", invalid="ignore")
 
 
 def sides_of(boundaries: Sequence[Any]) -> dict[Side, Any]:
@@ -104,6 +106,7 @@ class Mesh(Block):
         """A scalar field. It is empty in a plain mesh."""
         return self.metrics[VOLUME, None]
 
+    @_ANY_GHOSTS
     def by_volume(self, field: np.ndarray) -> np.ndarray:
         """A new field that is this one times each cell's volume, or the field itself if those are equal."""
         return field * self._mirrored_volumes if self.is_graded else field
@@ -134,6 +137,7 @@ class Mesh(Block):
             for axis, upper in self.walls:
                 whole[self._storage.layers(axis, GHOSTS + (self.shape[axis] + 1 if upper else -1))] = 0.0
 
+    @_ANY_GHOSTS
     def hold_loose(
         self, field: np.ndarray, velocities: np.ndarray, matrix: np.ndarray, inverse: np.ndarray
     ) -> None:
@@ -156,6 +160,7 @@ class Mesh(Block):
             for axis in across
         )
 
+    @_ANY_GHOSTS
     def reflect(self, field: np.ndarray, inverse: np.ndarray, is_axial: bool = False) -> None:
         """Turn the ghosts of a vector or a tensor beyond each mirror into its images, given T⁻¹.
 
@@ -173,7 +178,7 @@ class Mesh(Block):
         return self.wraps[fast] and self.shape[fast] == self.cells[fast] > 1
 
     def fill_across_rows(self, field: np.ndarray, depth: int) -> None:
-        """As `fill_cells`, for a kernel that itself goes round rows that wrap. Their ends are slow to fetch."""
+        """As `fill_cells`, for a kernel that itself wraps any rows that do. Their ends are slow to fetch."""
         self._fill(field, depth, partial(self._weights_of_wall, False), first=int(self.rows_wrap))
 
     def copy_to_ghosts(self, field: np.ndarray, depth: int = GHOSTS) -> None:

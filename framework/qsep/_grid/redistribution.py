@@ -35,7 +35,7 @@ class Redistribution:
         self._move(source, target, False)
 
     def start(self, source: np.ndarray, target: np.ndarray, forward: bool) -> Callable[[], None]:
-        """Begin either move, so that other work can go on. It is over once what this returns has been called."""
+        """Begin either move, so that other work can go on. Call what this returns to finish it."""
         given = [(rank, part[box]) for part in source for rank, box in self._in_source.items()]
         taken = [(rank, part[box]) for part in target for rank, box in self._in_target.items()]
         return self._ranks._start_swap(*((given, taken) if forward else (taken, given)))

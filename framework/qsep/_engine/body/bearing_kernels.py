@@ -94,7 +94,11 @@ def _is_gap(solid: np.ndarray, was_open: np.ndarray, i: int, strides: tuple) -> 
                 near = 1.0 - at(solid, 0, j)
                 total, most = total + near, max(most, near)
                 opened += at(was_open, 0, j) * _is_fuller(at(solid, 0, j), void)
-    if opened + at(was_open, 0, i) == 0.0 or total < LEAST_GAP or void < max(BY_THE_MOST * most**4, LEAST_VOID):
+    if (
+        opened + at(was_open, 0, i) == 0.0
+        or total < LEAST_GAP
+        or void < max(BY_THE_MOST * most**4, LEAST_VOID)
+    ):
         return False
     across = _across(solid, i, strides)
     side, middle = inner(_inward(solid, i, strides), across), MIDDLE * total * np.sqrt(inner(across, across))
@@ -208,13 +212,19 @@ def _product(field: np.ndarray, c: int, kept: np.ndarray, i: int) -> float:
 
 
 def _line_of_products(field: np.ndarray, c: int, kept: np.ndarray, i: int, stride: int) -> float:
-    return _product(field, c, kept, i - stride) + 2.0 * _product(field, c, kept, i) + _product(field, c, kept, i + stride)
+    return (
+        _product(field, c, kept, i - stride)
+        + 2.0 * _product(field, c, kept, i)
+        + _product(field, c, kept, i + stride)
+    )
 
 
 def _across_rows(field: np.ndarray, c: int, kept: np.ndarray, i: int, strides: tuple) -> float:
     """The sum of kept × field over nine rows, weighted as in `_nearby`. The strides are in storage order."""
     slow, middle, _ = strides
-    outer = _line_of_products(field, c, kept, i - slow, middle) + _line_of_products(field, c, kept, i + slow, middle)
+    outer = _line_of_products(field, c, kept, i - slow, middle) + _line_of_products(
+        field, c, kept, i + slow, middle
+    )
     return outer + 2.0 * _line_of_products(field, c, kept, i, middle)
 
 
@@ -226,11 +236,15 @@ def _weigh_cell(kept: np.ndarray, i: int, strides: tuple, if_alone: float, lines
 
 
 def _extend_cell(field: np.ndarray, c: int, i: int, fast: int, lines: np.ndarray, k: int) -> None:
-    total = at(lines, SUMS, LEAD + k - fast) + 2.0 * at(lines, SUMS, LEAD + k) + at(lines, SUMS, LEAD + k + fast)
+    total = (
+        at(lines, SUMS, LEAD + k - fast) + 2.0 * at(lines, SUMS, LEAD + k) + at(lines, SUMS, LEAD + k + fast)
+    )
     put(field, c, i, at(lines, OF_OWN, k) * at(field, c, i) + at(lines, OF_SUMS, k) * total)
 
 
-def _extend_row(field: np.ndarray, kept: np.ndarray, start: int, layout: tuple, clear: bool, lines: np.ndarray) -> None:
+def _extend_row(
+    field: np.ndarray, kept: np.ndarray, start: int, layout: tuple, clear: bool, lines: np.ndarray
+) -> None:
     (_, n, strides), if_alone = layout, 0.0 if clear else 1.0
     # omp simd
     for k in range(n):

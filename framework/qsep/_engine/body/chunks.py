@@ -15,7 +15,7 @@ from ..._grid.layout import Layout, aligned_zeros, row_pitch
 from ..._grid.partition import GHOSTS
 from ..._values.fields import Field, Rank
 
-_CELLS_FOR_A_THREAD = 16_384
+_CELLS_FOR_A_THREAD = 24_576
 _BAND_ROWS, _SLAB_PLANES = 16, 32
 _TEMPORARIES, _MOST_THAT_GLIBC_HEEDS = 64, 4_000_000  # In floats: for a cell, and in all.
 # The rows that advection reads, by their steps along the slow and the middle axis.
@@ -49,7 +49,10 @@ class Chunk:
         self._block, self.numbers, self._scratch = block, numbers, scratch
         self.layout = Layout(block.rows[numbers], block.row_length, block.strides)
         self._cells = len(numbers) * block.row_length
-        self._arrays, self._packed_rows = scratch.arrays[self._cells], np.arange(0, self._cells, block.row_length)
+        self._arrays, self._packed_rows = (
+            scratch.arrays[self._cells],
+            np.arange(0, self._cells, block.row_length),
+        )
 
     def scratch(self, name: str, rank: Rank, dtype: type = np.float64) -> np.ndarray:
         if name not in self._arrays:
@@ -123,6 +126,8 @@ class Chunks:
         part = GROUP * math.ceil(stretch / math.ceil(stretch / self._most_groups))
         stretches = np.split(numbers, GROUP * stretch * np.arange(1, threads))
         return [
-            Chunk(self._block, np.concatenate([each[first : first + part] for each in stretches]), self._scratch)
+            Chunk(
+                self._block, np.concatenate([each[first : first + part] for each in stretches]), self._scratch
+            )
             for first in range(0, len(stretches[0]), part)
         ]

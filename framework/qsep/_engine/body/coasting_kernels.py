@@ -72,7 +72,9 @@ def _keep_rate(rate: float, sums: np.ndarray, k: int, out: np.ndarray, i: int) -
 
 
 # pythran export coast(real[:,:] order(C), (int64[:], int, (int, int, int)), (float64[:,:] order(C), float64[:,:] order(C), (float, float), float), (float64[:,:] order(C), float64[:,:] order(C)), float64[:,:] order(C), float64[:,:] order(C))
-def coast(w: np.ndarray, layout: tuple, law: tuple, now: tuple, stress: np.ndarray, rate: np.ndarray) -> tuple:
+def coast(
+    w: np.ndarray, layout: tuple, law: tuple, now: tuple, stress: np.ndarray, rate: np.ndarray
+) -> tuple:
     """From the stress and the rate that are `now`, fill some rows of the next ones, to first order.
 
     The `law` is Δt times the matrix of ∇, the box's increment, λ and μ, and Δt. Returns the sums of each group
@@ -100,7 +102,9 @@ def coast(w: np.ndarray, layout: tuple, law: tuple, now: tuple, stress: np.ndarr
 
 
 def _give_back_cell(start: np.ndarray, rate: np.ndarray, size: float, p: int, stress: np.ndarray) -> None:
-    put_tensor(stress, p, add_scaled(tensor_at(stress, p), 1, _drop(tensor_at(start, p), size * at(rate, 0, p))))
+    put_tensor(
+        stress, p, add_scaled(tensor_at(stress, p), 1, _drop(tensor_at(start, p), size * at(rate, 0, p)))
+    )
 
 
 # pythran export give_back(float64[:,:] order(C), float64[:,:] order(C), float, float64[:,:] order(C))
@@ -109,3 +113,11 @@ def give_back(start: np.ndarray, rate: np.ndarray, drop_for_rate: float, stress:
     # omp parallel for simd schedule(static)
     for p in range(stress.shape[1]):
         _give_back_cell(start, rate, drop_for_rate, p, stress)
+
+
+# pythran export take_away((float, float, float, float, float, float), float64[:,:] order(C))
+def take_away(uniform: tuple, stress: np.ndarray) -> None:
+    """From a packed stress."""
+    # omp parallel for simd schedule(static)
+    for p in range(stress.shape[1]):
+        put_tensor(stress, p, add_scaled(tensor_at(stress, p), -1, uniform))

@@ -56,11 +56,18 @@ class Elasticity:
             velocity, chunk.layout, law, given, chunk.of(STRESS), self._convected(chunk)
         )
 
-    def undo_coasting(self, chunk: Chunk, lag: float) -> None:
-        """Give the trial stress back what its last rate has taken in this time, since the model will say."""
+    def undo_coasting(self, chunk: Chunk, lag: float, mean_change: tuple[float, ...]) -> None:
+        """Make the stresses those of one step that began this much earlier, for the model to take.
+
+        The trial stress gets back what the last rate took. The start has not been kept, so it is taken to
+        have changed as the box's mean has.
+        """
         chunk.pack(self._body.now[self._solid.rate.name], rate := chunk.of(PLASTIC_RATE))
         for stress in [chunk.of(STRESS), self._convected(chunk)][: 1 + self._unconvects]:
-            coasting_kernels.give_back(start_stress(chunk), rate, 2 * self._solid.material.shear * lag, stress)
+            coasting_kernels.give_back(
+                start_stress(chunk), rate, 2 * self._solid.material.shear * lag, stress
+            )
+        coasting_kernels.take_away(tuple(mean_change), start_stress(chunk))
 
     def subtract_plastic_stress(self, chunk: Chunk, moduli: np.ndarray) -> np.ndarray:
         """Store the convected stress less C : ε in the body's `next` fields, and find the `flow_measures`.
@@ -82,7 +89,9 @@ class Elasticity:
         )
         return self._subtract(chunk, start, body.moduli[0].field, of_start=1.0)
 
-    def _subtract(self, chunk: Chunk, convected: np.ndarray, moduli: np.ndarray, of_start: float) -> np.ndarray:
+    def _subtract(
+        self, chunk: Chunk, convected: np.ndarray, moduli: np.ndarray, of_start: float
+    ) -> np.ndarray:
         weights = self._unconvects * of_start, self._unconvects * (1 - of_start)
         stresses, flow = (start_stress(chunk), chunk.of(STRESS), convected), (plastic_strain(chunk), moduli)
         out = self._body.next[self._solid.stress.name]

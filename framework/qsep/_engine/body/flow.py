@@ -181,7 +181,14 @@ class Flow:
                 return True
         return False
 
-    def count(self, chunk: Chunk, moduli: np.ndarray, stress_sums: np.ndarray, shares: np.ndarray = EVERYWHERE, lag: float = 0.0) -> None:
+    def count(
+        self,
+        chunk: Chunk,
+        moduli: np.ndarray,
+        stress_sums: np.ndarray,
+        shares: np.ndarray = EVERYWHERE,
+        lag: float = 0.0,
+    ) -> None:
         """Write the chunk's plastic rate to the body, and count its flow by the solid's packed shares."""
         new = self._body.next
         self._strayed = self._strayed or self.has_strayed(chunk)
@@ -195,7 +202,9 @@ class Flow:
             chunk.pack(block.volumes, volumes := chunk.scratch("volumes", Rank.SCALAR))
             shares = np.multiply(volumes, shares, out=volumes)
         law = lag + self._dt, self._shear_cap, self._busy_strain
-        table, self.busyness[chunk.numbers] = flow_kernels.statistics(flow, shares, chunk.layout, law, new[self._solid.rate.name])
+        table, self.busyness[chunk.numbers] = flow_kernels.statistics(
+            flow, shares, chunk.layout, law, new[self._solid.rate.name]
+        )
         self._tables.append(np.concatenate([stress_sums, table], axis=1))
 
     def total(self) -> FlowStatistics:

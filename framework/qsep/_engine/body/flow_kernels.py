@@ -59,9 +59,7 @@ def _count_cell(
 
 
 # pythran export statistics((float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C)), float64[:,:] order(C), (int64[:], int, (int, int, int)), (float, float, float), float64[:,:] order(C))
-def statistics(
-    flow: tuple, shares: np.ndarray, layout: tuple, law: tuple, rate: np.ndarray
-) -> tuple:
+def statistics(flow: tuple, shares: np.ndarray, layout: tuple, law: tuple, rate: np.ndarray) -> tuple:
     """Store the plastic rate. Returns the table, and how busy each row is.
 
     The solid's packed shares of the cells are empty if it fills the box. Otherwise the jumps are summed,

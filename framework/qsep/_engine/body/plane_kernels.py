@@ -154,7 +154,13 @@ def _crossing(cover: np.ndarray, motion: tuple, law: tuple, i: int) -> tuple:
 
 
 def _sweep_row(
-    cover: np.ndarray, motion: tuple, law: tuple, start: int, lines: np.ndarray, faces: np.ndarray, out: np.ndarray
+    cover: np.ndarray,
+    motion: tuple,
+    law: tuple,
+    start: int,
+    lines: np.ndarray,
+    faces: np.ndarray,
+    out: np.ndarray,
 ) -> float:
     """`faces` has the last crossings above the cells, where the cells beyond those will look for them."""
     axis, layer, strides, _ = law

@@ -12,7 +12,7 @@ class RowMap:
         self._places = [tuple(box[axis] for axis in self._axes) for box in block.boxes]
 
     def greatest(self, values: np.ndarray) -> np.ndarray:
-        """From a value for each of a block's rows, the greatest that any rank has for each row of the grid."""
+        """From a value for each of a block's rows, the greatest of any rank in each row of the grid."""
         found = np.zeros(self.shape, values.dtype)
         for place, theirs in zip(self._places, self._block.ranks.gather_all(values)):
             np.maximum(found[place], theirs.reshape(found[place].shape), out=found[place])

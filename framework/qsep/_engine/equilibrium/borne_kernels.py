@@ -2,9 +2,27 @@
 
 import numpy as np
 
-from qsep._base.cell_algebra import matrix_from, put_tensor, put_tensor_on, add_scaled, scaled, tensor_at, tensor_on, weighted
+from qsep._base.cell_algebra import (
+    add_scaled,
+    matrix_from,
+    put_tensor,
+    put_tensor_on,
+    scaled,
+    tensor_at,
+    tensor_on,
+    weighted,
+)
 from qsep._base.cell_metrics import VOLUME
-from qsep._base.plane_sweep import CELLS, NODES, add_totals, divergence_of_run, longest_run, new_sums, new_tile, runs_of
+from qsep._base.plane_sweep import (
+    CELLS,
+    NODES,
+    add_totals,
+    divergence_of_run,
+    longest_run,
+    new_sums,
+    new_tile,
+    runs_of,
+)
 from qsep._base.row_divergence import new_halves
 from qsep.indexing import at, put
 
@@ -47,7 +65,9 @@ def _tally(tile: np.ndarray, first: int, metrics: np.ndarray, start: int, lines:
             _tally_cell(tensor_at(tile, first + k), 1.0, lines, k)
 
 
-def _sweep(thread: int, given: tuple, layout: tuple, tiling: tuple, normals: tuple, out: np.ndarray, sums: np.ndarray) -> None:
+def _sweep(
+    thread: int, given: tuple, layout: tuple, tiling: tuple, normals: tuple, out: np.ndarray, sums: np.ndarray
+) -> None:
     (stresses, bearing, metrics), strides, tile = given, tiling[3], new_tile(layout, tiling, sums)
     halves, lines = new_halves(tile, longest_run(layout, tiling)), np.zeros((sums.shape[1], layout[1]))
     for run in runs_of(thread, layout, tiling):
@@ -61,7 +81,9 @@ def _sweep(thread: int, given: tuple, layout: tuple, tiling: tuple, normals: tup
 
 
 # pythran export borne_force((float64[:,:] order(C) list, float64[:,:] order(C), float64[:,:] order(C)), (int64[:], int, (int, int, int)), (int, int, int, (int, int, int)), float64[:,:] order(C), real[:,:] order(C))
-def borne_force(given: tuple, layout: tuple, tiling: tuple, normals: np.ndarray, out: np.ndarray) -> np.ndarray:
+def borne_force(
+    given: tuple, layout: tuple, tiling: tuple, normals: np.ndarray, out: np.ndarray
+) -> np.ndarray:
     """out = ∇·Σ f σ, given the solids' stresses, what they bear, and the metrics. Returns the sums."""
     sums, cell_normals = new_sums(layout, tiling, SQUARES_BY_COUNT + 1), matrix_from(normals)
     # omp parallel for schedule(static)

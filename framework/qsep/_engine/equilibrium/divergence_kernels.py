@@ -10,12 +10,20 @@ from qsep._base.row_sums import groups_in, rows_in
 
 
 def _divergence_in(
-    group: int, stress: np.ndarray, layout: tuple, normals: tuple, wraps: bool, metrics: np.ndarray, out: np.ndarray
+    group: int,
+    stress: np.ndarray,
+    layout: tuple,
+    normals: tuple,
+    wraps: bool,
+    metrics: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     rows, n, strides = layout
     halves = new_halves(stress, n)
     for r in rows_in(group, rows):
-        divergence_of_row(stress, (rows[r], rows[r], n, strides), (strides, normals), wraps, metrics, halves, out)
+        divergence_of_row(
+            stress, (rows[r], rows[r], n, strides), (strides, normals), wraps, metrics, halves, out
+        )
 
 
 # pythran export divergence(float64[:,:] order(C), (int64[:], int, (int, int, int)), float64[:,:] order(C), bool, float64[:,:] order(C), real[:,:] order(C))

@@ -105,10 +105,8 @@ class Equilibrium:
                 ):
                     so_far = so_far._replace(is_final=False, is_for_contact=so_far.is_final)
                 if velocity is not None:
-                    # No solve sees a uniform drift, so predictions would let one grow. Where only rounding
-                    # seeds it, the predictor's filter is often enough.
-                    is_seeded = not (body.is_uniform and self.solver.is_exact)
-                    drift = drift_of(block, velocity, step.after.matrix) if is_seeded else np.zeros(3)
+                    # No solve sees a uniform drift, so predictions would let one grow from rounding errors.
+                    drift = drift_of(block, velocity, step.after.matrix)
                     drift = contacts.unsupported(drift) if contacts else drift
                     field_kernels.add_offset(
                         -drift, change, velocity, block.nodes.rows, block.nodes.row_length

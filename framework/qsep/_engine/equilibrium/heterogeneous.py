@@ -79,7 +79,9 @@ class IterativeSolve:
             1 / (problem.step.length * self._solver.unit),
         )
         self._solver.loosen(_PRECONDITIONER_TOLERANCE)
-        mean, self._size, size_by_count = self._stiffness.borne_force(problem.arrays, step.after, factor, change)
+        mean, self._size, size_by_count = self._stiffness.borne_force(
+            problem.arrays, step.after, factor, change
+        )
         # If coarse cells hold most of the stress, its rms would hide an error in the fine ones.
         in_fine_cells = math.sqrt(_MOST_GRADING) * size_by_count / self._size if self._size else 1.0
         self._allowed_error = self._error_of_a_step * min(1.0, in_fine_cells)

@@ -111,7 +111,10 @@ class Stiffness:
         block, stresses = self._block, self._body.stresses(arrays)
         for stress in stresses:
             block.fill_cells(stress, depth=1)
-        given, normals = (stresses, self._body.bearing, block.metrics), self._normals(factor * geometry.to_space)
+        given, normals = (
+            (stresses, self._body.bearing, block.metrics),
+            self._normals(factor * geometry.to_space),
+        )
         mine = borne_kernels.borne_force(given, block.nodes.layout, self._tiling, normals, out)
         *means, squares, by_count = block.ranks.totals(mine) / block.extent
         return to_matrix(np.array(means)), math.sqrt(squares), math.sqrt(by_count)

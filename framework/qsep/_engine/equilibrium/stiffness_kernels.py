@@ -2,9 +2,18 @@
 
 import numpy as np
 
-from qsep._base.cell_algebra import hooke, inner, matrix_like, matrix_sum, put_tensor, vector_at
+from qsep._base.cell_algebra import hooke, inner, matrix_like, matrix_sum, put_tensor, vector_at, vector_like
 from qsep._base.cell_metrics import VOLUME, to_space_in
-from qsep._base.plane_sweep import CELLS, NODES, add_totals, divergence_of_run, longest_run, new_sums, new_tile, runs_of
+from qsep._base.plane_sweep import (
+    CELLS,
+    NODES,
+    add_totals,
+    divergence_of_run,
+    longest_run,
+    new_sums,
+    new_tile,
+    runs_of,
+)
 from qsep._base.row_divergence import new_halves
 from qsep._base.row_sums import add_row
 from qsep._base.stencil import velocity_gradient
@@ -51,7 +60,9 @@ def _graded_stress_cell(
     _stress_cell(w, row, k, to_space_in(metrics, start + k, to_space), moduli, tile)
 
 
-def _stress_of_run(w: np.ndarray, cells: tuple, law: tuple, metrics: np.ndarray, moduli: np.ndarray, tile: np.ndarray) -> None:
+def _stress_of_run(
+    w: np.ndarray, cells: tuple, law: tuple, metrics: np.ndarray, moduli: np.ndarray, tile: np.ndarray
+) -> None:
     start, count, first = cells
     row = (start, first, law)
     if metrics.size:
@@ -65,7 +76,8 @@ def _stress_of_run(w: np.ndarray, cells: tuple, law: tuple, metrics: np.ndarray,
 
 
 def _power_cell(w: np.ndarray, force: np.ndarray, i: int, lines: np.ndarray, k: int) -> None:
-    put(lines, POWER, k, at(lines, POWER, k) + inner(vector_at(w, i), vector_at(force, i)))
+    """In double precision, since the product may be beyond a single's range."""
+    put(lines, POWER, k, at(lines, POWER, k) + inner(vector_like(1.0, vector_at(w, i)), vector_at(force, i)))
 
 
 def _add_by_volume(tile: np.ndarray, c: int, row: tuple, metrics: np.ndarray, lines: np.ndarray) -> None:
@@ -78,10 +90,16 @@ def _add_by_volume(tile: np.ndarray, c: int, row: tuple, metrics: np.ndarray, li
         put(lines, c, k, at(lines, c, k) + at(tile, c, first + k) * at(metrics, VOLUME, start + k))
 
 
-def _sweep(thread: int, w: np.ndarray, layout: tuple, tiling: tuple, law: tuple, out: np.ndarray, sums: np.ndarray) -> None:
+def _sweep(
+    thread: int, w: np.ndarray, layout: tuple, tiling: tuple, law: tuple, out: np.ndarray, sums: np.ndarray
+) -> None:
     (parts, table), cell_law, normals, sum_stress, metrics = law
     tile, most, strides = new_tile(layout, tiling, w), longest_run(layout, tiling), tiling[3]
-    moduli, halves, lines = np.empty((2, most), w.dtype), new_halves(w, most), np.zeros((POWER + 1, layout[1]))
+    moduli, halves, lines = (
+        np.empty((2, most), w.dtype),
+        new_halves(w, most),
+        np.zeros((POWER + 1, layout[1])),
+    )
     for run in runs_of(thread, layout, tiling):
         _moduli_of_run(parts, table, run[CELLS][0], run[CELLS][1], moduli)
         _stress_of_run(w, run[CELLS], cell_law, metrics, moduli, tile)
@@ -113,7 +131,10 @@ def elastic_force(
     """
     (to_space, box, normals, metrics), real = motion, w[0, 0]
     cell_law = (layout[2], matrix_like(real, to_space), matrix_like(real, box))
-    law, sums = (moduli, cell_law, matrix_like(real, normals), sum_stress, metrics), new_sums(layout, tiling, POWER + 1)
+    law, sums = (
+        (moduli, cell_law, matrix_like(real, normals), sum_stress, metrics),
+        new_sums(layout, tiling, POWER + 1),
+    )
     # omp parallel for schedule(static)
     for thread in range(tiling[0]):
         _sweep(thread, w, layout, tiling, law, out, sums)

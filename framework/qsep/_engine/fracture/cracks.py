@@ -51,7 +51,7 @@ def move_cracks(body: Body, step: Step, count: int) -> None:
         plane_kernels.swell(share, dilating, block.layout, (0, -math.expm1(-change)), share)
         for axis in np.flatnonzero(block.strides).tolist()[:: 1 if count % 2 else -1]:
             block.copy_to_ghosts(share)
-            plane_kernels.sweep(share, motion, block.layout, (axis, 0), to_cells, spare)
+            plane_kernels.sweep(share, motion, block.layout, (axis, 0, block.threads), to_cells, spare)
             block.combine(1.0, spare, 0.0, share)
     plane_kernels.confine(share, block.layout)
 

@@ -151,7 +151,7 @@ class Integrator:
             end = target if dt == target - time else max(time + dt, math.nextafter(time, math.inf))
             try:
                 control.check_advection(dt, self._speed)
-                self._plan_lags(dt, is_frame=end == until)
+                self._plan_lags(dt, is_frame=end == until, is_corner=end == target)
                 outcome = self.stepper.attempt(self.now, end, is_frame=end == until)
                 control.check_advection(dt, outcome.speed)
                 return self._accept(outcome)
@@ -168,21 +168,27 @@ class Integrator:
             else:
                 return self._give_up(dt, fault)
 
-    def _plan_lags(self, dt: float, is_frame: bool) -> None:
+    def _plan_lags(self, dt: float, is_frame: bool, is_corner: bool) -> None:
         """A frame has its fields in their places, and a crack is too steep to lag."""
-        move, must_catch_up, quiet = dt * self._speed, is_frame or self.body.integrity is not None, self._quiet
+        move, must_catch_up, quiet = (
+            dt * self._speed,
+            is_frame or self.body.integrity is not None,
+            self._quiet,
+        )
         if quiet:
-            quiet.plan(dt, move, must_catch_up)
+            quiet.plan(dt, move, is_last=is_frame or is_corner)
         if self._backlog:
             self._backlog.plan(move, must_catch_up or bool(quiet and (quiet.any_stay or quiet.spell.steps)))
 
-    def _accept_lags(self, outcome: Outcome) -> None:
-        (step, velocity, _, flowed, speed, *_), quiet = outcome, self._quiet
+    def _accept_lags(self, before: Instant, outcome: Outcome) -> None:
+        (step, velocity, now, flowed, speed, *_), quiet = outcome, self._quiet
         if self._backlog:
             passed_over = quiet.stay if quiet and quiet.any_stay else None
             self._backlog.accept(step, velocity, speed, flowed.statistics.participation, passed_over)
         if quiet:
-            quiet.accept(step.length, step.length * speed, flowed.damping, flowed.busyness)
+            quiet.accept(
+                step.length, step.length * speed, flowed.damping, now.stress - before.stress, flowed.busyness
+            )
 
     def _give_up(self, dt: float, fault: Rejected) -> None:
         """End the run as broken, if that is why no step can be taken. Otherwise raise the failure."""
@@ -228,7 +234,7 @@ class Integrator:
             self._contacts.accept(outcome.step)
         history.add_step(self._columns, before, outcome, work_of_walls)
         self.now, self.steps, self._speed = now, self.steps + 1, outcome.speed
-        self._accept_lags(outcome)
+        self._accept_lags(before, outcome)
         self.stepper.accept(before, outcome, self.steps)
         if TOTAL_MASS in self._columns:
             self._columns |= masses(self.body, self._crack_void)

@@ -30,8 +30,11 @@ from ..transport.advection import Advection, Damping
 from ..transport.conservation import ConservationFix
 from ..transport.diffusion import Diffusion, diffusing
 from ..transport.turning import Turning
+from .quiet import Spell
 from .rota import Rota
 from .stepper import Flowed, Parts
+
+_UP_TO_DATE = Spell()
 
 
 class LocalUpdate:
@@ -39,7 +42,7 @@ class LocalUpdate:
         body, self._stiffness, self._control = parts.body, parts.stiffness, parts.control
         self._body, self._blend, self._growth, self._quiet = body, Blend(body), parts.growth, parts.quiet
         self._elasticities = [Elasticity(solid, body) for solid in body.solids]
-        self._rota, busy_strain = Rota(body, parts.quiet), parts.quiet.most_strain if parts.quiet else 0.0
+        self._rota, busy_strain = Rota(body, parts.quiet), parts.quiet.busy_strain if parts.quiet else 0.0
         self._flows = [Flow(spec, solid, body, busy_strain) for solid in body.solids]
         self._advection, self._turning = (
             Advection(body, second_order=True, backlog=parts.backlog),
@@ -67,10 +70,10 @@ class LocalUpdate:
         with false_spin(body, step, velocity) if body.has_gaps else nullcontext(velocity[:0]) as spin:
             motion = Motion(step, velocity, spin, is_repeat)
             for chunk in shift.chunks:
-                self._update(chunk, 0.0, motion, damping)
+                self._update(chunk, _UP_TO_DATE, motion, damping)
             for chunk in shift.waking:
                 assert self._quiet
-                self._update(chunk, self._quiet.spell.time, motion, [Damping(self._quiet.owed(damping[0].share))])
+                self._update(chunk, self._quiet.spell, motion, [Damping(self._quiet.owed(damping[0].share))])
         body.check_moduli()
         statistics = reduce(FlowStatistics.beside, [flow.total() for flow in self._flows] + shift.coasted)
         usage = self._control.judge(statistics, step.length)
@@ -78,9 +81,15 @@ class LocalUpdate:
             growth.grow(step, velocity)
         self._conservation.apply()
         state = self._diffuse(statistics.fastest_rate)
-        return Flowed(statistics.within(state.get(SOLID_FRACTION.name) or 1.0), state, usage, damping[0].share, self._flows[0].busyness)
+        return Flowed(
+            statistics.within(state.get(SOLID_FRACTION.name) or 1.0),
+            state,
+            usage,
+            damping[0].share,
+            self._flows[0].busyness,
+        )
 
-    def _update(self, chunk: Chunk, lag: float, motion: Motion, damping: list[Damping]) -> None:
+    def _update(self, chunk: Chunk, missed: Spell, motion: Motion, damping: list[Damping]) -> None:
         advection = self._advection
         advection.find_moves(chunk)
         for field in self._body.state:
@@ -89,12 +98,12 @@ class LocalUpdate:
         if self._damage:
             self._damage.advect(chunk, advection)
         self._turning.find(chunk, motion.velocity, motion.step)
-        self._update_stresses(chunk, lag, motion, damping)
+        self._update_stresses(chunk, missed, motion, damping)
         self._turning.correct(chunk)
         self._diffusion.note_flow(chunk)
-        advection.store(chunk, lag)
+        advection.store(chunk, missed.time)
 
-    def _update_stresses(self, chunk: Chunk, lag: float, motion: Motion, damping: list[Damping]) -> None:
+    def _update_stresses(self, chunk: Chunk, missed: Spell, motion: Motion, damping: list[Damping]) -> None:
         step = motion.step
         inflow, turns = self._diffusion.inflow(chunk), self._turning.turns(chunk)
         for solid, shares in self._blend.solids_in_turn(chunk):
@@ -103,17 +112,17 @@ class LocalUpdate:
             self._advection.advect(chunk, solid.stress, start_stress(chunk), damping=damping[place])
             at_start = moduli.at_start(chunk, step.end - step.length)
             elasticity.convect(chunk, motion, at_start)
-            if lag:
-                elasticity.undo_coasting(chunk, lag)
+            if missed.steps:
+                elasticity.undo_coasting(chunk, missed.time, missed.stress)
             clear_outside(shares, start_stress(chunk), chunk.of(STRESS))
             weak = self._damage.weak_cells(chunk, solid) if self._damage else None
             with weak.undamaged() if weak else nullcontext():
-                flow.relax(chunk, at_start, inflow, turns, lag)
+                flow.relax(chunk, at_start, inflow, turns, missed.time)
             midway = moduli.midway(chunk, at_start, inflow, step.end)
             if midway is not at_start:  # They follow the state.
                 elasticity.convect(chunk, motion, midway)
             stress_sums = elasticity.subtract_plastic_stress(chunk, midway)
-            flow.count(chunk, midway, stress_sums, weak.store(shares) if weak else shares, lag)
+            flow.count(chunk, midway, stress_sums, weak.store(shares) if weak else shares, missed.time)
 
     def accept(self, flowed: Flowed) -> None:
         self._fastest_rate, self._ranges = flowed.statistics.fastest_rate, self._ranges_in(flowed.state)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._grid.free_modes import remove_hourglasses, remove_mean
+from ..._grid.free_modes import remove_hourglasses
 from ..._interfaces.transform import Instant
 from ..._spec.spec import Spec, is_second_order
 from ..body.body import Body
@@ -21,7 +21,7 @@ _ALWAYS_STABLE, _STABLE_STIFFNESS = 0.46, 2.9
 _WEIGHT_BESIDE_A_VOID = 0.6
 # So does friction, which follows the pressure late.
 _WEIGHT_WITH_CONTACT = 0.3
-# A drift and hourglass modes build up with the steps, and a longer step magnifies them.
+# Hourglass modes build up with the steps, and a longer step magnifies them.
 _STEPS_BETWEEN_FILTERS, _DOUBLINGS_BETWEEN_FILTERS = 64, 4
 
 
@@ -93,13 +93,10 @@ class Predictor:
             self._gap = (before.step + now.step) / 2
             self._drift_slope = (now.drift - before.drift) / self._gap
         is_due = count % _STEPS_BETWEEN_FILTERS == 0 or _magnitude(now.step) > _magnitude(before.step)
-        if is_due:
+        if is_due and self._block.precision is np.float32:
             # Rounding seeds them, and predictions keep them. In a long hold they would swamp the velocity.
-            for velocity in (self._body.velocity, self.other_velocity):
-                if self._body.is_uniform:
-                    remove_mean(self._block, velocity)
-                if self._block.precision is np.float32:
-                    remove_hourglasses(self._block, velocity)
+            remove_hourglasses(self._block, self._body.velocity)
+            remove_hourglasses(self._block, self.other_velocity)
             self._body.complete(self._body.velocity, self._walls.held)
 
     def record(self) -> dict[str, Any]:

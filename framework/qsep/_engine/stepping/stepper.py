@@ -61,7 +61,9 @@ class Stepper(ABC):
 
     def __init__(self, spec: Spec, parts: Parts) -> None:
         self._spec = spec
-        self._body, self._stiffness, self._constraints, self._control, self._surfaces, self._growth, *_ = parts
+        self._body, self._stiffness, self._constraints, self._control, self._surfaces, self._growth, *_ = (
+            parts
+        )
 
     @abstractmethod
     def attempt(self, now: Instant, end: float, is_frame: bool) -> Outcome:

@@ -153,7 +153,10 @@ class Surfaces:
                 for axis in axes:
                     block.copy_to_ghosts(cover)
                     furthest = max(
-                        furthest, plane_kernels.sweep(cover, motion, layout, (axis, layer, block.threads), to_cells, other)
+                        furthest,
+                        plane_kernels.sweep(
+                            cover, motion, layout, (axis, layer, block.threads), to_cells, other
+                        ),
                     )
                     cover, other = other, cover
         if self._mixture.has_contact:

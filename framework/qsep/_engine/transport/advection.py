@@ -113,7 +113,15 @@ class Advection:
         with self._body.workspace.field(1, precision) as rounded:
             nearby, around = (whole, _NO_ROWS) if whole.dtype == precision else (rounded, chunk.surroundings)
             arrays = whole, nearby, self._moves(chunk), depths
-            advection_kernels.advect(arrays, (around, self._wraps_itself, self._body.block.threads), chunk.layout, bounds, damping.share, self._second_order, out)
+            advection_kernels.advect(
+                arrays,
+                (around, self._wraps_itself, self._body.block.threads),
+                chunk.layout,
+                bounds,
+                damping.share,
+                self._second_order,
+                out,
+            )
         return out
 
     def store(self, chunk: Chunk, lag: float = 0.0) -> None:

@@ -217,7 +217,9 @@ def _round(f: np.ndarray, c: int, rows: np.ndarray, wrap: bool, n: int, rounded:
             put(rounded, 0, start - GHOSTS + k, at(f, c, start - GHOSTS + k + (n if wrap else 0)))
 
 
-def _advect_rows(arrays: tuple, components: tuple, layout: tuple, own: range, law: tuple, packed: np.ndarray) -> None:
+def _advect_rows(
+    arrays: tuple, components: tuple, layout: tuple, own: range, law: tuple, packed: np.ndarray
+) -> None:
     (f, nearby, moves, factors), (rows, n, _) = arrays, layout
     lines, strength = np.empty((LINES, n), nearby.dtype), +law[DAMPING]
     lines[DAMPINGS] = strength
