@@ -1,5 +1,7 @@
 """Copies and sums over the rows of a block."""
 
+# build: prefetch
+
 import numpy as np
 
 from qsep._base.row_sums import groups_in, keep_greater, keep_lesser, row_max, row_min, row_sum, rows_in

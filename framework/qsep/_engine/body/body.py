@@ -71,7 +71,7 @@ def workspace_doubles(spec: Spec) -> float:
     real = share_of_a_double(spec)
     vector, diffusing = Rank.VECTOR.size * real, sum(field._diffuses for field in state_in(spec))
     if is_heterogeneous(spec) or may_crack(spec):
-        solving = max(vector + Rank.TENSOR.size, _VECTORS_OF_A_SOLVE * vector)
+        solving = _VECTORS_OF_A_SOLVE * vector
         return max(
             solving, diffusing + (solving if may_crack(spec) else max(_OF_A_MEDIUM, 2 * vector + real))
         )

@@ -1,5 +1,7 @@
 """The part of a step's rotation that alternates in sign from cell to cell."""
 
+# build: prefetch
+
 import numpy as np
 
 from qsep._base.cell_algebra import matrix_like, put_vector

@@ -1,5 +1,7 @@
 """The trace of the stress of the material in each cell, where that is at least half solid."""
 
+# build: prefetch
+
 import numpy as np
 
 from qsep._base.row_sums import groups_in, row_max, rows_in

@@ -1,5 +1,7 @@
 """The force of Σ f σ, which is the stress that the cells of a mixture bear."""
 
+# build: prefetch
+
 import numpy as np
 
 from qsep._base.cell_algebra import (

@@ -1,5 +1,7 @@
 """The elastic operator of a heterogeneous body."""
 
+# build: prefetch
+
 import numpy as np
 
 from qsep._base.cell_algebra import hooke, inner, matrix_like, matrix_sum, put_tensor, vector_at, vector_like

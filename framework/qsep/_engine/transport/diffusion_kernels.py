@@ -6,6 +6,7 @@ import numpy as np
 
 from qsep._base.cell_algebra import tensor_from, weighted
 from qsep._base.cell_metrics import SCALES
+from qsep._base.row_sums import row_max
 from qsep._base.stencil import centred_differences, second_differences
 from qsep.indexing import at, clip, like, put
 
@@ -166,21 +167,22 @@ def add_solid(
                 _solid_cell(shares, rate, law, start + k, False, medium)
 
 
-def _on_mixed_link(medium: np.ndarray, i: int, j: int) -> float:
+def _on_mixed_link(medium: np.ndarray, i: int, j: int, has_constant: bool) -> float:
     near, far = clip(at(medium, CONSTANT, i), 0.0, np.inf), clip(at(medium, CONSTANT, j), 0.0, np.inf)
-    in_series = 2.0 * near * far / (near + far + TINY)
+    in_series = 2.0 * near * far / (near + far + TINY) if has_constant else 0.0
     conductivity = _on_link(at(medium, ROOT_OF_PLASTIC, i), at(medium, ROOT_OF_PLASTIC, j), (1.0, in_series))
     own, other = at(medium, SHARE, i), at(medium, SHARE, j)
-    open_share = (own if own < other else other) / (at(medium, CAPACITY, i) + TINY)
+    open_share = own if own < other else other
     return conductivity * open_share if open_share > 0.0 else 0.0
 
 
 def _mixed_link_cell(
-    f: np.ndarray, medium: np.ndarray, i: int, reach: int, weights: tuple, out: np.ndarray
+    f: np.ndarray, medium: np.ndarray, i: int, reach: int, weights: tuple, has_constant: bool, out: np.ndarray
 ) -> None:
-    ahead = _on_mixed_link(medium, i, i + reach) * (at(f, 0, i + reach) - at(f, 0, i))
-    behind = _on_mixed_link(medium, i, i - reach) * (at(f, 0, i - reach) - at(f, 0, i))
-    put(out, 0, i, at(out, 0, i) + (weights[0] * ahead + weights[1] * behind))
+    ahead = _on_mixed_link(medium, i, i + reach, has_constant) * (at(f, 0, i + reach) - at(f, 0, i))
+    behind = _on_mixed_link(medium, i, i - reach, has_constant) * (at(f, 0, i - reach) - at(f, 0, i))
+    gain = (weights[0] * ahead + weights[1] * behind) / (at(medium, CAPACITY, i) + TINY)
+    put(out, 0, i, at(out, 0, i) + gain)
 
 
 def _graded_link_cell(
@@ -191,25 +193,29 @@ def _graded_link_cell(
     ahead, behind = at(metrics, second, i + span), at(metrics, second, i - span)
     common = 2.0 * weight * at(metrics, first, i) * own
     _mixed_link_cell(
-        f, medium, i, reach, (common * ahead / (own + ahead), common * behind / (own + behind)), out
+        f, medium, i, reach, (common * ahead / (own + ahead), common * behind / (own + behind)), True, out
     )
 
 
 def _along_mixed_link(
     f: np.ndarray, medium: np.ndarray, row: tuple, link: tuple, metrics: np.ndarray, out: np.ndarray
 ) -> None:
-    (start, n), (reach, weight, first, second) = row, link
+    (start, n, has_constant), (reach, weight, first, second) = row, link
+    weights = (weight, weight)
     if metrics.size:
         # A second derivative along one axis spans the two centres, and a mixed one the cell.
         graded = (reach, weight, SCALES + first, SCALES + second, reach if first == second else 0)
         # omp simd
         for k in range(n):
             _graded_link_cell(f, medium, metrics, start + k, graded, out)
-    else:
-        weights = (weight, weight)
+    elif has_constant:
         # omp simd
         for k in range(n):
-            _mixed_link_cell(f, medium, start + k, reach, weights, out)
+            _mixed_link_cell(f, medium, start + k, reach, weights, True, out)
+    else:  # It saves most of the divisions.
+        # omp simd
+        for k in range(n):
+            _mixed_link_cell(f, medium, start + k, reach, weights, False, out)
 
 
 # pythran export along_mixed_links(float64[:,:] order(C), float64[:,:] order(C), (int64[:], int, (int, int, int)), (int64[:], float64[:]), (int64[:,:] order(C), float64[:,:] order(C)), (float, float), float64[:,:] order(C))
@@ -231,9 +237,11 @@ def along_mixed_links(
     # omp parallel for schedule(static)
     for r in range(len(rows)):
         _keep_row(f, rows[r], n, keep, out)
+        # Nothing passes in series through a cell that has none.
+        row = (rows[r], n, row_max(medium, CONSTANT, rows[r], n) > 0.0)
         for k in range(len(reaches)):
             link = (reaches[k], weights[k], axes[k, 0], axes[k, 1])
-            _along_mixed_link(f, medium, (rows[r], n), link, metrics, out)
+            _along_mixed_link(f, medium, row, link, metrics, out)
 
 
 def _midway_cell(
