@@ -55,6 +55,7 @@ lower-bounds:
 bench: .venv/.qsep .venv/.tools
 	$(BIN)/python benchmarks/targets.py $(if $(PEER),--peer $(PEER))
 	$(BIN)/python benchmarks/phases.py
+	$(BIN)/python benchmarks/quiet_rows.py
 	$(BIN)/python benchmarks/graded.py
 	$(BIN)/python benchmarks/contact.py
 	$(BIN)/python benchmarks/fracture.py

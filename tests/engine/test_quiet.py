@@ -110,6 +110,32 @@ def test_a_fixed_step_is_every_cells(passed_over):
     assert passed_over and not any(passed_over)
 
 
+@pytest.fixture
+def steps(monkeypatch):
+    """The cells that the model is given, with their time and their step."""
+    found, relax = [], Stz.relax_to_second_order
+    monkeypatch.setattr(Stz, "relax_to_second_order", lambda *given: found.append(given[1]) or relax(*given))
+    return found
+
+
+def test_a_field_that_is_set_within_a_spell_does_not_act_in_the_past(passed_over, steps):
+    simulation = qsep.Simulation(seeded_band())
+    while len(passed_over) < 5 or not all(passed_over[-5:]):
+        simulation.step()
+    simulation.set_field("chi", np.full((19, 3, 29), 750.0))
+    steps.clear()
+    time = simulation.time
+    simulation.step()
+    assert min(cells.time for cells in steps) == pytest.approx(time, rel=1e-12)
+
+
+def test_a_models_longest_step_bounds_that_of_a_row_that_wakes(passed_over, steps, monkeypatch):
+    longest = 1000 * T_S
+    monkeypatch.setattr(Stz, "longest_step", lambda *_: longest)
+    qsep.run(seeded_band())
+    assert any(passed_over) and max(cells.step for cells in steps) < 1.001 * longest
+
+
 def test_a_stop_within_a_spell_and_a_remap_change_no_bit(passed_over, tmp_path):
     tilts = ["time,T_xz", "0,0.492", f"{6e4 * T_S},0.504"]
     case = seeded_band((28, 1, 28), transform={"kind": "table", "lines": tilts}, time={"end": 6e4 * T_S})

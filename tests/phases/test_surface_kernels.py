@@ -185,7 +185,7 @@ def test_extending_into_a_void(case, clear):
     case.plain(shares)[1:5] = 0
     case.block.fill_cells(shares)
     share = case.plain(shares)
-    bearing_kernels.extend(field, shares, case.block._stored_layout, clear)
+    bearing_kernels.extend(field, shares, case.layout, clear)
     beyond = np.where(
         nearby(share) > 0, nearby(share * values) / (nearby(share) + 1e-300), values * (not clear)
     )

@@ -207,6 +207,14 @@ def _add_nearby(
                         put(out, c, i, at(out, c, i) + weight * at(field, c, j))
 
 
+def _in_storage_order(strides: tuple) -> tuple:
+    """A stride along a row is 1, unless the row is one periodic cell."""
+    x, y, z = strides
+    fast, longest = int(x == 1) + int(y == 1) + int(z == 1), max(x, max(y, z))
+    slow = longest if longest > 1 else 0
+    return (slow, x + y + z - slow - fast, fast)
+
+
 def _product(field: np.ndarray, c: int, kept: np.ndarray, i: int) -> float:
     return at(kept, 0, i) * at(field, c, i)
 
@@ -239,7 +247,8 @@ def _extend_cell(field: np.ndarray, c: int, i: int, fast: int, lines: np.ndarray
     total = (
         at(lines, SUMS, LEAD + k - fast) + 2.0 * at(lines, SUMS, LEAD + k) + at(lines, SUMS, LEAD + k + fast)
     )
-    put(field, c, i, at(lines, OF_OWN, k) * at(field, c, i) + at(lines, OF_SUMS, k) * total)
+    own, mean = at(field, c, i), at(lines, OF_SUMS, k) * total
+    put(field, c, i, own if at(lines, OF_OWN, k) > 0.0 else mean if at(lines, OF_SUMS, k) > 0.0 else 0.0)
 
 
 def _extend_row(
@@ -266,17 +275,15 @@ def _extend_row(
 
 # pythran export extend(float64[:,:] order(C), float64[:,:] order(C), (int64[:], int, (int, int, int)), bool)
 def extend(field: np.ndarray, kept: np.ndarray, layout: tuple, clear: bool) -> None:
-    """A cell that keeps nothing takes the mean of its neighbours that do. With none, `clear` zeroes it.
-
-    The layout's strides are in storage order.
-    """
-    rows, n, _ = layout
+    """A cell that keeps nothing takes the mean of its neighbours that do. With none, `clear` zeroes it."""
+    rows, n, strides = layout
+    stored = (rows, n, _in_storage_order(strides))
     # omp parallel for schedule(static)
     for group in range(groups_in(rows)):
         lines = np.zeros((3, LANES * (n // LANES + 2)))
         for r in rows_in(group, rows):
             if row_min(kept, 0, rows[r], n) == 0.0:
-                _extend_row(field, kept, rows[r], layout, clear, lines)
+                _extend_row(field, kept, rows[r], stored, clear, lines)
 
 
 # pythran export add_given(float64[:,:] order(C), float64[:,:] order(C), float64[:,:] order(C), (int64[:], int, (int, int, int)), float64[:,:] order(C))

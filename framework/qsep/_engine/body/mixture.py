@@ -158,7 +158,7 @@ class Mixture:
     def extend(self, field: np.ndarray, solids: Sequence[Solid], clear: bool = False) -> None:
         """A cell beside the solids takes the mean of theirs. With `clear`, one further off takes zero."""
         self._fill_field_ghosts(field, 1)
-        bearing_kernels.extend(field, self._together(self.kept, solids), self._block._stored_layout, clear)
+        bearing_kernels.extend(field, self._together(self.kept, solids), self._block.layout, clear)
 
     def add_up(self, parts: Sequence[tuple[Solid, np.ndarray]], out: np.ndarray) -> None:
         """out = the sum of some solids' fields, each times what it bears."""

@@ -28,7 +28,7 @@ from ..step import FEW_TRIES, Geometry, Rejected, Runaway
 from ..transport.backlog import Backlog, may_defer_advection
 from ..transport.remap import best_shear, remap
 from . import history, outputs, preflight, warnings
-from .breakpoints import Breakpoints
+from .breakpoints import Breakpoints, Horizon
 from .control import StepControl
 from .explicit import Explicit
 from .failures import failure
@@ -147,11 +147,11 @@ class Integrator:
         time, control = self.now.time, self._control
         may_start_again = not control.fixed
         while True:
-            dt, target = self._propose(until)
+            dt, (target, longest) = self._propose(until)
             end = target if dt == target - time else max(time + dt, math.nextafter(time, math.inf))
             try:
                 control.check_advection(dt, self._speed)
-                self._plan_lags(dt, is_frame=end == until, is_corner=end == target)
+                self._plan_lags(dt, longest, is_frame=end == until, is_corner=end == target)
                 outcome = self.stepper.attempt(self.now, end, is_frame=end == until)
                 control.check_advection(dt, outcome.speed)
                 return self._accept(outcome)
@@ -168,7 +168,7 @@ class Integrator:
             else:
                 return self._give_up(dt, fault)
 
-    def _plan_lags(self, dt: float, is_frame: bool, is_corner: bool) -> None:
+    def _plan_lags(self, dt: float, longest: float, is_frame: bool, is_corner: bool) -> None:
         """A frame has its fields in their places, and a crack is too steep to lag."""
         move, must_catch_up, quiet = (
             dt * self._speed,
@@ -176,7 +176,7 @@ class Integrator:
             self._quiet,
         )
         if quiet:
-            quiet.plan(dt, move, is_last=is_frame or is_corner)
+            quiet.plan(dt, move, longest, is_last=is_frame or is_corner)
         if self._backlog:
             self._backlog.plan(move, must_catch_up or bool(quiet and (quiet.any_stay or quiet.spell.steps)))
 
@@ -206,8 +206,8 @@ class Integrator:
             return self._warn(breakage.end(time, _TOO_VIOLENT))
         raise failure(self._parts, breakage, time, dt, fault)
 
-    def _propose(self, until: float) -> tuple[float, float]:
-        """The step to try, and the time towards which it is one of some equal steps."""
+    def _propose(self, until: float) -> tuple[float, Horizon]:
+        """The step to try, and the horizon towards which it is one of some equal steps."""
         now, control = self.stepper.expected(self.now, self.now.step), self._control
         rate, stated = self._constraints.strain_rate(now), self._breakpoints.stated(now, until)
         limit = min(stated.longest, self.stepper.longest_step(rate))
@@ -216,10 +216,9 @@ class Integrator:
         speed = self._speed + self._constraints.walls.added_speed(now.time)
         dt = control.propose(stated.target - now.time, rate, speed, limit)
         if control.fixed or (sampled := self._breakpoints.sampled(now, stated, dt)) == stated:
-            return dt, stated.target
-        return control.propose(
-            sampled.target - now.time, rate, speed, min(dt, sampled.longest)
-        ), sampled.target
+            return dt, stated
+        dt = control.propose(sampled.target - now.time, rate, speed, min(dt, sampled.longest))
+        return dt, sampled
 
     def _accept(self, outcome: Outcome) -> None:
         before, now, constraints = self.now, outcome.means, self._constraints
@@ -268,7 +267,7 @@ class Integrator:
     def note_change(self, of_stress: bool) -> None:
         """Call it once the body's fields have been changed from outside."""
         if self._quiet:
-            self._quiet.end_spell()
+            self._quiet.start_afresh()
         self._survey_body()
         self.stepper.survey(self.now.time, equilibrate=of_stress)
         self._columns.update(self.body.summarise(self.body.now))

@@ -10,6 +10,7 @@ Given the velocity w of the middle of the step, each cell follows its material b
     Diffuse.   χⁿ⁺¹ from χ*
 
 χ stands for the model's state, whose vectors and tensors turn as they relax. The solids in a cell share D.
+The `Rota` passes over rows that are void or quiet.
 """
 
 from contextlib import nullcontext

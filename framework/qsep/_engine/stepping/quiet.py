@@ -32,6 +32,7 @@ _FEWEST_STEPS, _MOST_STEPS = 2, 12
 _MOST_STIFFNESS = 0.5
 # The most damping of checkerboards that a row may be owed. Beyond ⅔ it would be unstable.
 _MOST_DAMPING = 0.6
+_MOST_GROWTH = 3.0  # Of the step in which the rows wake, over the one before.
 _MARGIN = 2  # The rows around a busy one that are busy too.
 _LEAST_QUIET = 0.3  # Of the rows.
 # After a spell that ended as it began, as under a quick load, so many steps have none.
@@ -75,14 +76,21 @@ class QuietRows:
         # A quiet row's heat comes late and all at once, so it must not have had the time to spread.
         diffusivity = max((field.diffusivity for field in body.state_fields), default=0.0)
         self._longest = spec.grid.smallest_spacing**2 / (6 * diffusivity) if diffusivity else math.inf
-        self.spell, self._last_damping, self._pause = Spell(), 0.0, 0
-        # On the map: the rows that coasted in the last step, and those that may in the next. Then the share
-        # of the most change that each has used.
-        self._coasted = self._may_stay = self._nowhere = np.zeros(self._map.shape, bool)
-        self._used = np.zeros(self._map.shape, np.float32)
+        self._nowhere = np.zeros(self._map.shape, bool)
+        self.start_afresh()
 
-    def plan(self, dt: float, move: float, is_last: bool) -> None:
-        """`move` is the most cells that the step is expected to move.
+    def start_afresh(self) -> None:
+        """Forget what any rows have missed, which was time that their present fields did not live through."""
+        # The steps that are yet to have no spell, and those that this try would add.
+        self.spell, self._last_damping, self._pause, self._new_pause = Spell(), 0.0, 0, 0
+        # On the map: the rows that coasted in the last step, and those that may in the next.
+        self._coasted = self._may_stay = self._nowhere
+        # The share of the most change that each has used, and would have after this try.
+        self._used = self._would_use = np.zeros(self._map.shape, np.float32)
+        self._choose(self._nowhere)
+
+    def plan(self, dt: float, move: float, longest: float, is_last: bool) -> None:
+        """`move` is the most cells that the step should move, and `longest` is any plugin's bound on it.
 
         If it is the last before a frame or a breakpoint, all rows wake, and the next step finds their rates
         anew.
@@ -93,13 +101,14 @@ class QuietRows:
             or spell.reach + steps * move > self._most_reach
             or spell.damping + (steps + 1) * self._last_damping > _MOST_DAMPING
             or spell.steps == _MOST_STEPS
+            or spell.time + (1 + _MOST_GROWTH) * dt > longest
         )
         self._choose(self._nowhere if is_over or is_last else self._may_stay)
-        self._wait = int(is_last)
+        self._new_pause = int(is_last)
 
     def _choose(self, staying: np.ndarray) -> None:
-        self._staying = staying if _LEAST_QUIET * staying.size <= np.count_nonzero(staying) else self._nowhere
-        self.any_stay = self._staying is not self._nowhere
+        self.any_stay = bool(np.count_nonzero(staying) >= _LEAST_QUIET * staying.size)
+        self._staying = staying if self.any_stay else self._nowhere
         self.stay, self.wake = self._map.own(self._staying), self._map.own(self._coasted & ~self._staying)
 
     def heed(self, changes: np.ndarray) -> None:
@@ -107,7 +116,7 @@ class QuietRows:
         self._would_use = self._used + self._map.greatest((changes / self._most_change).astype(np.float32))
         self._choose(self._staying & (self._would_use <= 1))
         if not (self.any_stay or self.spell.steps):
-            self._wait = _PAUSE
+            self._new_pause = _PAUSE
 
     def owed(self, damping: float) -> float:
         """The damping of a row that wakes, given that of the step."""
@@ -128,7 +137,7 @@ class QuietRows:
             steps = min(_MOST_STEPS, self._most_reach / move if move else math.inf)
             steps = min(steps, _MOST_DAMPING / damping if damping else math.inf)
             self.spell, self._used = Spell(min((steps + 1) * dt, self._longest)), np.zeros_like(self._used)
-        self._last_damping, self._pause = damping, max(self._wait, self._pause - 1)
+        self._last_damping, self._pause = damping, max(self._new_pause, self._pause - 1)
         self._coasted, self._may_stay = self._staying, self._nowhere
         is_busy = self._map.greatest(busyness * self.spell.duration > self._most_strain)
         # With no flow anywhere, nothing would bound the step.
