@@ -45,7 +45,7 @@ class Implicit(Stepper):
         velocity = self._predictor.velocity(now, step)
         self._iterations.begin(step)
         while True:
-            if self._surfaces and self._iterations.may_move_surfaces(step, velocity):
+            if self._surfaces and self._iterations.may_move_surfaces:
                 self._surfaces.move(step, velocity)
                 if contacts:
                     contacts.locate(

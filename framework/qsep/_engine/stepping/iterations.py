@@ -14,11 +14,9 @@ from ..._spec.spec import Spec, iterates_unasked
 from ..body.flow import FlowStatistics
 from ..equilibrium.equilibrium import Solution
 from ..step import FEW_TRIES, NO_STRAIN, Runaway, Step
-from ..transport.advection import speed_of
 from .stepper import Parts
 
 _MOST_ITERATIONS, _MOVING_ITERATIONS = 500, 30
-_NOTABLE_MOVE = 0.01  # In cells, or `time.tolerance` if that is less.
 # After k iterations without a restart, the momentum is k / (k + this).
 _MOMENTUM_LAG = 1.5
 # Flow that is far stiffer than the rest, or independent of rate, would lag. So its imbalance is bounded.
@@ -59,15 +57,10 @@ class EquilibriumIterations:
         if self._growth:
             self._growth.begin(step)
 
-    def may_move_surfaces(self, step: Step, velocity: np.ndarray) -> bool:
-        """A gap may open in one iteration and close in the next, so after a while the surfaces stay put.
-
-        So they do if the whole step hardly moves them, since the next one makes up what they lag.
-        """
-        if not self.count or self.count >= _MOVING_ITERATIONS or self._constraints.contacts or self._growth:
-            return self.count < _MOVING_ITERATIONS
-        least = min(self._time.tolerance, _NOTABLE_MOVE)
-        return step.length * speed_of(self._body, velocity, step.after) > least
+    @property
+    def may_move_surfaces(self) -> bool:
+        """A gap may open in one iteration and close in the next, so after a while the surfaces stay put."""
+        return self.count < _MOVING_ITERATIONS
 
     def allowed_imbalance(self, flow: FlowStatistics) -> float:
         """In Pa, as an rms over the box. It is infinite if one solve is to do.
