@@ -92,6 +92,16 @@ def _onto_waves(tile: np.ndarray, plan: tuple, sines: np.ndarray, waves: np.ndar
                 _hartley_cell(tile, i + lane, j + lane, waves, k * LANES + lane)
 
 
+def _copy_lanes(
+    old: np.ndarray, source: tuple, new: np.ndarray, target: tuple, rows: int, lanes: int
+) -> None:
+    # With a constant length, each row is one whole vector.
+    if lanes == LANES:
+        copy_rows(old, source, new, target, rows, LANES)
+    else:
+        copy_rows(old, source, new, target, rows, lanes)
+
+
 def _transform_lines(
     memory: np.ndarray, starts: np.ndarray, lines: tuple, plan: tuple, sines: np.ndarray, tiles: range
 ) -> None:
@@ -105,14 +115,14 @@ def _transform_lines(
             for part in range(2):
                 if width:
                     place = (c, first + part * (points - lanes), step)
-                    copy_rows(memory, place, tile, (0, part * imag_of(tile), LANES), n, lanes)
+                    _copy_lanes(memory, place, tile, (0, part * imag_of(tile), LANES), n, lanes)
                 else:
                     braid(memory, c, lines_of(starts, number, part), (0, n), tile, (0, part))
             _onto_waves(tile, plan, sines, waves)
             for part in range(2):
                 if width:
                     place = (c, first + part * (points - lanes), step)
-                    copy_rows(waves, (0, part * imag_of(waves), LANES), memory, place, n, lanes)
+                    _copy_lanes(waves, (0, part * imag_of(waves), LANES), memory, place, n, lanes)
                 else:
                     unbraid(waves, (0, part), memory, c, lines_of(starts, number, part), (0, n))
 
