@@ -18,6 +18,7 @@ from qsep_solvers._tiles import (
     put_complex,
     quads_of,
     scatter,
+    share_of,
     tiles_for,
     unbraid,
 )
@@ -134,5 +135,5 @@ def within_planes(
             batch,
             plans,
             forward,
-            range(jobs * thread // threads, jobs * (thread + 1) // threads),
+            share_of(jobs, thread, threads),
         )

@@ -10,7 +10,7 @@ import numpy as np
 
 from qsep.indexing import XX, XY, XZ, YY, YZ, ZZ, at, like, put, ratio
 from qsep_solvers._short_transforms import transform
-from qsep_solvers._tiles import LANES, QUAD, gather, imag_of, new_tile, quads_of, scatter
+from qsep_solvers._tiles import LANES, QUAD, gather, imag_of, new_tile, quads_of, scatter, share_of
 
 # The rows of a table of waves: the symbols of minus the second difference, of the centred difference over i,
 # and of the operator's mean.
@@ -331,6 +331,4 @@ def solve_columns(memory: np.ndarray, layout: tuple, operator: tuple, plan: tupl
     tiles = operator[1][1].shape[1] // LANES
     # omp parallel for schedule(static)
     for thread in range(threads):
-        _solve_tiles(
-            memory, layout, operator, plan, range(tiles * thread // threads, tiles * (thread + 1) // threads)
-        )
+        _solve_tiles(memory, layout, operator, plan, share_of(tiles, thread, threads))

@@ -22,6 +22,10 @@ def new_tile(components: int, length: int, sample: np.ndarray) -> np.ndarray:
     return np.zeros((components, 2 * LANES * ((length + QUAD) | 1)), sample.dtype)
 
 
+def share_of(count: int, thread: int, threads: int) -> range:
+    return range(count * thread // threads, count * (thread + 1) // threads)
+
+
 def imag_of(tile: np.ndarray) -> int:
     """How far a row's imaginary parts lie after its real ones."""
     return tile.shape[1] >> 1

@@ -22,6 +22,7 @@ from qsep_solvers._tiles import (
     mode_and_mirror,
     new_tile,
     put_complex,
+    share_of,
     tiles_for,
     unbraid,
 )
@@ -135,5 +136,5 @@ def onto_real_waves(
     tiles = len(starts) * tiles_for(lines[1]) if lines[1] else tiles_for(len(starts))
     # omp parallel for schedule(static)
     for thread in range(threads):
-        own = range(tiles * thread // threads, tiles * (thread + 1) // threads)
+        own = share_of(tiles, thread, threads)
         _transform_lines(memory, starts, lines, plan, sines, own)

@@ -7,7 +7,9 @@ what it is given.
 
 import numpy as np
 
-from qsep.indexing import XX, XY, XZ, YY, YZ, ZZ, at, like, put
+from qsep.indexing import XX, XY, XZ, YY, YZ, ZZ, at, like, put, ratio
+
+TINY = 1e-30  # Keeps a stress of zero from dividing.
 
 
 def vector_on(lines: np.ndarray, first: int, i: int) -> tuple:
@@ -17,6 +19,11 @@ def vector_on(lines: np.ndarray, first: int, i: int) -> tuple:
 
 def vector_at(field: np.ndarray, i: int) -> tuple:
     return vector_on(field, 0, i)
+
+
+def matrix_on(lines: np.ndarray, first: int, i: int) -> tuple:
+    """From nine lines of a larger array."""
+    return (vector_on(lines, first, i), vector_on(lines, first + 3, i), vector_on(lines, first + 6, i))
 
 
 def put_vector_on(lines: np.ndarray, first: int, i: int, vector: tuple) -> None:
@@ -130,6 +137,12 @@ def deviator_of(t: tuple) -> tuple:
 def size_of(t: tuple) -> float:
     """√(t : t / 2)."""
     return np.sqrt(like(t[XX], 0.5) * contract(t, t))
+
+
+def along_deviator(t: tuple, size: float) -> tuple:
+    """A tensor of this size, in the direction of another's deviator."""
+    deviator = deviator_of(t)
+    return scaled(ratio(size, size_of(deviator) + like(size, TINY)), deviator)
 
 
 def weighted(weights: tuple, t: tuple) -> float:

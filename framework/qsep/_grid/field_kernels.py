@@ -4,7 +4,16 @@
 
 import numpy as np
 
-from qsep._base.row_sums import groups_in, keep_greater, keep_lesser, row_max, row_min, row_sum, rows_in
+from qsep._base.row_sums import (
+    add_row,
+    groups_in,
+    keep_greater,
+    keep_lesser,
+    row_max,
+    row_min,
+    row_sum,
+    rows_in,
+)
 from qsep.indexing import at, clip, like, put
 
 
@@ -216,10 +225,7 @@ def dot(x: np.ndarray, y: np.ndarray, rows: np.ndarray, n: int) -> float:
 def _sum_of_group(x: np.ndarray, c: int, rows: np.ndarray, n: int, group: int) -> float:
     line = np.zeros((1, n), x.dtype)
     for r in rows_in(group, rows):
-        start = rows[r]
-        # omp simd
-        for k in range(n):
-            put(line, 0, k, at(line, 0, k) + at(x, c, start + k))
+        add_row(x, c, rows[r], line, 0)
     return row_sum(line, 0, 0, n)
 
 

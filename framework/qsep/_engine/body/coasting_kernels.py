@@ -6,25 +6,22 @@ import numpy as np
 
 from qsep._base.cell_algebra import (
     add_scaled,
+    along_deviator,
     contract,
     convection,
-    deviator_of,
     hooke,
     matrix_like,
+    matrix_on,
     matrix_sum,
     put_tensor,
     put_vector_on,
-    scaled,
-    size_of,
     tensor_at,
     tensor_like,
-    vector_on,
 )
 from qsep._base.row_sums import add_row, groups_in, part_of_row, row_max, row_sum, rows_in
 from qsep._base.stencil import staggered_gradient
-from qsep.indexing import at, like, put, ratio
+from qsep.indexing import at, like, put
 
-TINY = 1e-30  # Keeps a stress of zero from dividing.
 # What is summed: the six components of the stress, the rate, and its square.
 RATE = 6
 SQUARE_RATE = 7
@@ -33,22 +30,17 @@ SUMS = 8
 CHANGE = 9
 
 
-def _drop(stress: tuple, size: float) -> tuple:
-    """What flow along the deviator takes from a stress."""
-    deviator = deviator_of(stress)
-    return scaled(ratio(size, size_of(deviator) + like(size, TINY)), deviator)
-
-
 def _gradient_cell(w: np.ndarray, c: int, i: int, law: tuple, lines: np.ndarray, k: int) -> None:
     put_vector_on(lines, 3 * c, k, staggered_gradient(w, c, i, law[0], law[1]))
 
 
 def _coast_cell(now: tuple, i: int, law: tuple, lines: np.ndarray, k: int, out: np.ndarray) -> None:
     (_, _, box, moduli, drop_for_rate), stress = law, tensor_at(now[0], i)
-    own = (vector_on(lines, 0, k), vector_on(lines, 3, k), vector_on(lines, 6, k))
-    linear, rounded = matrix_sum(own, 1, box), tensor_like(moduli[0], stress)
+    linear, rounded = matrix_sum(matrix_on(lines, 0, k), 1, box), tensor_like(moduli[0], stress)
     loaded = add_scaled(hooke(linear, moduli), 1, convection(linear, rounded))
-    change = add_scaled(loaded, -1, _drop(rounded, like(moduli[0], drop_for_rate * at(now[1], 0, i))))
+    change = add_scaled(
+        loaded, -1, along_deviator(rounded, like(moduli[0], drop_for_rate * at(now[1], 0, i)))
+    )
     put_tensor(out, i, add_scaled(stress, 1, change))
     put(lines, CHANGE, k, contract(change, change))
 
@@ -103,7 +95,9 @@ def coast(
 
 def _give_back_cell(start: np.ndarray, rate: np.ndarray, size: float, p: int, stress: np.ndarray) -> None:
     put_tensor(
-        stress, p, add_scaled(tensor_at(stress, p), 1, _drop(tensor_at(start, p), size * at(rate, 0, p)))
+        stress,
+        p,
+        add_scaled(tensor_at(stress, p), 1, along_deviator(tensor_at(start, p), size * at(rate, 0, p))),
     )
 
 

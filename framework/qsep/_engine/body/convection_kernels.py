@@ -6,13 +6,16 @@ What the velocity adds is found in its own precision, and then added in double.
 import numpy as np
 
 from qsep._base.cell_algebra import (
+    TINY,
     add_scaled,
+    along_deviator,
     convection,
     deviator_of,
     hooke,
     map_like,
     mapped,
     matrix_like,
+    matrix_on,
     matrix_sum,
     product,
     put_tensor,
@@ -33,7 +36,6 @@ from qsep._base.row_sums import groups_in, part_of_row, rows_in
 from qsep._base.stencil import staggered_gradient, velocity_gradient
 from qsep.indexing import at, like, ratio
 
-TINY = 1e-30  # Keeps a stress of zero from dividing.
 # What `convect_by_midpoint` is given. The first is the packed stress, and the last four are whole fields.
 START = 0
 MODULI = 1
@@ -120,21 +122,17 @@ def _gradients(
 
 
 def _unspin_cell(spin: np.ndarray, i: int, k: int, lines: np.ndarray) -> None:
-    (x, y, z), (u, v, w) = vector_on(spin, 0, i), _own_at(lines, k)
+    (x, y, z), (u, v, w) = vector_on(spin, 0, i), matrix_on(lines, OWN, k)
     put_vector_on(lines, OWN, k, (u[0], u[1] + z, u[2] - y))
     put_vector_on(lines, OWN + 3, k, (v[0] - z, v[1], v[2] + x))
     put_vector_on(lines, OWN + 6, k, (w[0] + y, w[1] - x, w[2]))
-
-
-def _own_at(lines: np.ndarray, k: int) -> tuple:
-    return (vector_on(lines, OWN, k), vector_on(lines, OWN + 3, k), vector_on(lines, OWN + 6, k))
 
 
 def _middle_cell(given: tuple, row: tuple, k: int, unconvect: bool, lines: np.ndarray) -> None:
     """The stress of the middle of the step."""
     first, packed_first, first_moduli, (_, _, box, dt) = row
     moduli = moduli_at(given[MODULI], first_moduli + k, box[0][0])
-    shear, linear = moduli[1], matrix_sum(_own_at(lines, k), 1, box)
+    shear, linear = moduli[1], matrix_sum(matrix_on(lines, OWN, k), 1, box)
     stress, half = tensor_like(shear, tensor_at(given[START], packed_first + k)), like(shear, 0.5)
     load = hooke(linear, moduli)
     flow = _flow_as_before(stress, load, like(shear, dt * at(given[LAST_RATE], 0, first + k)), shear)
@@ -155,8 +153,7 @@ def _known_middle_cell(given: tuple, row: tuple, k: int, unconvect: bool, lines:
     middle = add_scaled(scaled(half, end), half, tensor_like(real, tensor_at(given[START], packed_first + k)))
     put_tensor_on(lines, MIDDLE, k, middle)
     if unconvect:
-        strain, deviator = like(real, dt * at(given[LAST_RATE], 0, first + k)), deviator_of(end)
-        flow = scaled(ratio(strain, size_of(deviator) + like(real, TINY)), deviator)
+        flow = along_deviator(end, like(real, dt * at(given[LAST_RATE], 0, first + k)))
         put_tensor_on(lines, UNCONVECTED, k, convection(rows_of(flow), middle))
 
 
@@ -167,7 +164,7 @@ def _end_cell(
     _, packed_first, first_moduli, (_, _, box, _) = row
     p, own, moduli = (
         packed_first + k,
-        _own_at(lines, k),
+        matrix_on(lines, OWN, k),
         moduli_at(given[MODULI], first_moduli + k, box[0][0]),
     )
     before, linear = tensor_at(given[START], p), matrix_sum(own, 1, box)
